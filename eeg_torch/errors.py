@@ -1,0 +1,75 @@
+"""The package's error and warning, and the checks whose messages are shared."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Integral, Real
+
+_MOST_NAMES_LISTED = 24
+
+
+class EEGTorchError(ValueError):
+    """Bad input. The message names the cause and, where there is one, the way out."""
+
+
+class EEGTorchWarning(UserWarning):
+    """Something the user should know about a result that was still produced."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, EEGTorchWarning, stacklevel=3)
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> EEGTorchError:
+    """The error for a mistyped name, with the nearest match and the choices."""
+    names = list(known)
+    by_lower_case = {known_name.lower(): known_name for known_name in names}
+    message = f"Unknown {kind} '{name}'."
+    if nearest := get_close_matches(str(name).lower(), by_lower_case, n=1):
+        message += f" Did you mean '{by_lower_case[nearest[0]]}'?"
+    if 0 < len(names) <= _MOST_NAMES_LISTED:
+        message += f" Choose from: {', '.join(names)}."
+    return EEGTorchError(message)
+
+
+def require_choice(option: str, value: object, choices: Iterable[str]) -> str:
+    names = list(choices)
+    if not isinstance(value, str) or value not in names:
+        raise unknown_name(option, value, names)
+    return value
+
+
+def require_int(option: str, value: object, at_least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < at_least:
+        raise EEGTorchError(f"{option} must be a whole number of at least {at_least}, not {value!r}.")
+    return int(value)
+
+
+def require_number(
+    option: str,
+    value: object,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+) -> float:
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if (
+        math.isfinite(number)
+        and (above is None or number > above)
+        and (at_least is None or number >= at_least)
+        and (below is None or number < below)
+        and (at_most is None or number <= at_most)
+    ):
+        return number
+    bounds = {"above": above, "of at least": at_least, "below": below, "of at most": at_most}
+    wanted = " and".join(f" {words} {bound:g}" for words, bound in bounds.items() if bound is not None)
+    raise EEGTorchError(f"{option} must be a number{wanted}, not {value!r}.")
+
+
+def require_flag(option: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise EEGTorchError(f"{option} must be true or false, not {value!r}.")
+    return value

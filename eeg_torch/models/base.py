@@ -1,0 +1,49 @@
+"""What every fitted part is: options that are JSON, and a state that is tensors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+from torch import Tensor, nn
+
+from eeg_torch.registry import Registry
+
+
+@dataclass(frozen=True)
+class TrainingRows:
+    """All that a fitted part may see. The tensors share one device."""
+
+    features: Tensor  # (row, column), float
+    labels: Tensor  # (row,), int64 in range(n_classes); a class may have no rows
+    groups: Tensor  # (row,), int64; any inner split keeps a group on one side
+    n_classes: int
+    seed: int = 0
+
+    def take(self, index: Tensor) -> Self:
+        return replace(
+            self, features=self.features[index], labels=self.labels[index], groups=self.groups[index]
+        )
+
+
+class Fitted(nn.Module):
+    """Built from keyword options alone; ``fit`` keeps all it learns in buffers and parameters."""
+
+    def fit(self, rows: TrainingRows) -> None:
+        raise NotImplementedError
+
+    def restore(self, state: Mapping[str, Tensor]) -> None:
+        """Take on the ``state_dict`` of a fitted part with the same options."""
+        for name, tensor in state.items():
+            self.register_buffer(name, tensor)
+
+
+class Step(Fitted):
+    """``forward`` maps (row, column) to (row, new column)."""
+
+
+class Head(Fitted):
+    """``forward`` maps (row, column) to (row, class) probabilities, whose argmax is the prediction."""
+
+
+STEPS: Registry[type[Step]] = Registry("step")
+HEADS: Registry[type[Head]] = Registry("head")

@@ -1,0 +1,82 @@
+"""The table of names behind each kind of part. Configs, ``eeg-torch list`` and model files all read it."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Generic, TypeVar
+
+from eeg_torch.errors import EEGTorchError, unknown_name
+
+Part = TypeVar("Part")
+Registered = TypeVar("Registered")
+
+# A part as configs and model files name it: "std", or {"name": "knn", "k": 5}.
+Spec = str | Mapping[str, Any]
+
+
+class Registry(Generic[Part]):
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+        self._parts: dict[str, Part] = {}
+
+    def add(self, name: str, part: Part) -> None:
+        if name in self._parts:
+            raise EEGTorchError(f"A {self.kind} named '{name}' is already registered.")
+        self._parts[name] = part
+
+    def register(self, name: str) -> Callable[[Registered], Registered]:
+        """Decorator that adds a class or function under ``name``."""
+
+        def decorate(part: Any) -> Any:
+            self.add(name, part)
+            return part
+
+        return decorate
+
+    def __getitem__(self, name: str) -> Part:
+        if name not in self._parts:
+            raise unknown_name(self.kind, name, self._parts)
+        return self._parts[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._parts
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._parts)
+
+    def split(self, spec: Spec) -> tuple[str, dict[str, Any]]:
+        """The name and the options in a spec."""
+        if isinstance(spec, str):
+            return spec, {}
+        if not isinstance(spec, Mapping) or not isinstance(spec.get("name"), str):
+            raise EEGTorchError(f"A {self.kind} is a name, or a mapping with a 'name' key, not {spec!r}.")
+        return spec["name"], {key: value for key, value in spec.items() if key != "name"}
+
+    def build(self, spec: Spec, *arguments: Any) -> Any:
+        """Call the named class with ``arguments`` and then the spec's options."""
+        name, options = self.split(spec)
+        factory: Any = self[name]
+        return factory(
+            *arguments, **complete_options(f"{self.kind} {name}", factory, options, len(arguments))
+        )
+
+
+def complete_options(
+    owner: str, function: Callable[..., Any], options: Mapping[str, Any], positional: int = 0
+) -> dict[str, Any]:
+    """``options`` checked against a signature, after its first ``positional`` parameters, with defaults added.
+
+    Files store completed options, so that a later change of default cannot change what they mean.
+    """
+    parameters = {
+        parameter.name: parameter
+        for parameter in list(inspect.signature(function).parameters.values())[positional:]
+        if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+    }
+    for key in options:
+        if key not in parameters:
+            raise unknown_name(f"option of {owner}:", key, parameters)
+    completed = {name: options.get(name, parameter.default) for name, parameter in parameters.items()}
+    for name, value in completed.items():
+        if value is inspect.Parameter.empty:
+            raise EEGTorchError(f"The {owner} needs the option '{name}'.")
+    return completed
