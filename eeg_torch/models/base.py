@@ -1,9 +1,10 @@
 """What every fitted part is: options that are JSON, and a state that is tensors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
+import torch
 from torch import Tensor, nn
 
 from eeg_torch.registry import Registry
@@ -18,6 +19,7 @@ class TrainingRows:
     groups: Tensor  # (row,), int64; any inner split keeps a group on one side
     n_classes: int
     seed: int = 0
+    n_channels: int = 1  # for heads on the raw signal, whose columns are (channel, time)
 
     def take(self, index: Tensor) -> Self:
         return replace(
@@ -43,6 +45,25 @@ class Step(Fitted):
 
 class Head(Fitted):
     """``forward`` maps (row, column) to (row, class) probabilities, whose argmax is the prediction."""
+
+    @classmethod
+    def predict_grid(
+        cls,
+        candidates: Sequence[Mapping[str, Any]],
+        splits: Sequence[tuple[TrainingRows, Tensor]],
+    ) -> list[Tensor]:
+        """For each split (training rows, held-out features), every candidate's classes: (candidate, row).
+
+        A candidate is a full set of options. Heads that can share work across them override this.
+        """
+
+        def predict(options: Mapping[str, Any], rows: TrainingRows, held_out: Tensor) -> Tensor:
+            head = cls(**options)
+            head.fit(rows)
+            with torch.no_grad():
+                return head(held_out).argmax(1)
+
+        return [torch.stack([predict(options, *split) for options in candidates]) for split in splits]
 
 
 STEPS: Registry[type[Step]] = Registry("step")
