@@ -1,17 +1,35 @@
 """A data set: named, perhaps labelled recordings that are read only when asked for."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 
-from eeg_torch.data.recording import Recording
+from eeg_torch.data.recording import Event, LazyRecording, Recording, Source, load
 
 
 @dataclass(frozen=True)
 class Entry:
     name: str  # unique in its data set, and the same wherever the data lies
-    load: Callable[[], Recording]
+    opener: Callable[[], Source]
     label: str = ""  # empty where unknown, as is the subject
     subject: str = ""
+    hasher: Callable[[], str] | None = None  # a digest that needs no parsing
+    events: list[Event] | None = None  # annotations from another file, in place of the recording's own
+    events_file: Path | None = None  # annotations that are yet to be read
+
+    def open(self) -> Source:
+        source = self.opener()
+        if self.events is None:
+            return source
+        return LazyRecording(source.read, source.sfreq, source.channels, self.events, source.stretches)
+
+    def load(self) -> Recording:
+        return load(self.open())
+
+    def digest(self) -> str:
+        """Changes with the samples, rate, channels or stretches; not with the name, label or place."""
+        return self.hasher() if self.hasher else _samples_digest(self.opener())
 
 
 @dataclass(frozen=True)
@@ -19,3 +37,17 @@ class DataSet:
     name: str
     entries: list[Entry]
     synthetic: bool = False
+    label_order: tuple[str, ...] = ()  # from normal to abnormal; labels not named here are sorted
+    aliases: Mapping[str, str] = field(default_factory=dict)  # other names that a task may give labels
+
+    @property
+    def labels(self) -> list[str]:
+        present = {entry.label for entry in self.entries} - {""}
+        ordered = [label for label in self.label_order if label in present]
+        return ordered + sorted(present.difference(ordered))
+
+
+def _samples_digest(source: Source) -> str:
+    digest = hashlib.sha256(repr((source.sfreq, source.channels, source.stretches)).encode())
+    digest.update(source.read(0, source.n_samples).detach().cpu().contiguous().numpy().data)
+    return digest.hexdigest()

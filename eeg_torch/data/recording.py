@@ -1,6 +1,8 @@
-"""One recording in memory."""
+"""One recording, in memory or read piece by piece."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 from torch import Tensor
 
@@ -14,11 +16,76 @@ class Event:
     label: str
 
 
+class Stretch(NamedTuple):
+    """Samples ``start`` to ``stop``, recorded without a break from ``onset`` seconds on.
+
+    A recording's stretches tile its samples in order: a gap takes no room. An epoch is a stretch too.
+    """
+
+    start: int
+    stop: int
+    onset: float
+
+
+def epoch_stretches(samples: int, onsets: Sequence[float]) -> list[Stretch]:
+    return [Stretch(i * samples, (i + 1) * samples, float(onset)) for i, onset in enumerate(onsets)]
+
+
+class Source(Protocol):
+    """A recording that need not fit in memory."""
+
+    @property
+    def sfreq(self) -> float: ...
+    @property
+    def channels(self) -> list[str]: ...
+    @property
+    def events(self) -> list[Event]: ...
+    @property
+    def stretches(self) -> list[Stretch]: ...
+    @property
+    def n_samples(self) -> int: ...
+
+    def read(self, start: int, stop: int) -> Tensor:
+        """(channel, stop - start) in µV, for 0 <= start <= stop <= n_samples. It may be a view."""
+
+
 @dataclass
 class Recording:
-    """``signal`` is (channel, time) in µV, and ``sfreq`` is in Hz."""
+    """``signal`` is (channel, time) in µV, and ``sfreq`` is in Hz. By default it is one stretch."""
 
     signal: Tensor
     sfreq: float
     channels: list[str]
     events: list[Event] = field(default_factory=list)
+    stretches: list[Stretch] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.stretches = self.stretches or [Stretch(0, self.n_samples, 0.0)]
+
+    @property
+    def n_samples(self) -> int:
+        return self.signal.shape[-1]
+
+    def read(self, start: int, stop: int) -> Tensor:
+        return self.signal[:, start:stop]
+
+
+@dataclass(frozen=True)
+class LazyRecording:
+    """A Source whose samples come from a function."""
+
+    read: Callable[[int, int], Tensor]
+    sfreq: float
+    channels: list[str]
+    events: list[Event]
+    stretches: list[Stretch]
+
+    @property
+    def n_samples(self) -> int:
+        return self.stretches[-1].stop
+
+
+def load(source: Source) -> Recording:
+    """All of a source, in memory."""
+    signal = source.read(0, source.n_samples)
+    return Recording(signal, source.sfreq, source.channels, source.events, source.stretches)

@@ -1,0 +1,93 @@
+"""Files on disk or inside zips. A zip is read in place and never unpacked."""
+
+import io
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from eeg_torch.data import limits
+from eeg_torch.errors import EEGTorchError
+
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError)
+
+
+@dataclass(frozen=True)
+class DataFile:
+    path: Path
+    members: tuple[str, ...] = ()  # the way down through the zips
+
+    def __str__(self) -> str:
+        return "/".join((str(self.path), *self.members))
+
+    @property
+    def name(self) -> str:
+        return member_parts(self.members[-1])[-1] if self.members else self.path.name
+
+    @property
+    def ending(self) -> str:
+        return PurePosixPath(self.name).suffix.lower()
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        with self._faults_named(), self._member() if self.members else self.path.open("rb") as stream:
+            yield stream
+
+    def read_bytes(self) -> bytes:
+        with self.open() as stream:
+            if not self.members:
+                require_fits(self, os.fstat(stream.fileno()).st_size)
+            return stream.read()
+
+    def listing(self) -> list[str]:
+        """The members of this zip."""
+        with self._faults_named():
+            return self._archive().namelist()
+
+    def _archive(self) -> zipfile.ZipFile:
+        status = self.path.stat()
+        return _open_archive(self, (status.st_ino, status.st_mtime_ns, status.st_size, os.getpid()))
+
+    def _member(self) -> IO[bytes]:
+        archive = DataFile(self.path, self.members[:-1])._archive()
+        member = archive.getinfo(self.members[-1])
+        if member.flag_bits & 1:
+            raise EEGTorchError(f"{self} is protected by a password. Unpack it first.")
+        require_fits(self, member.file_size)
+        return archive.open(member)
+
+    @contextmanager
+    def _faults_named(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise EEGTorchError(f"Cannot read {self}: {error.strerror or error}.") from error
+        except _ZIP_FAULTS as error:
+            raise EEGTorchError(f"Cannot read {self}: the archive is damaged ({error}).") from error
+
+
+def member_parts(member: str) -> tuple[str, ...]:
+    # Some Windows tools write backslashes.
+    return PurePosixPath(member.replace("\\", "/").lstrip("/")).parts
+
+
+def require_fits(file: DataFile, size: int) -> None:
+    if size > limits.MOST_BYTES_IN_MEMORY:
+        raise EEGTorchError(
+            f"{file} takes {size / 2**30:.1f} GiB, and the limit for a file that is read whole is "
+            f"{limits.MOST_BYTES_IN_MEMORY / 2**30:g} GiB. Split it, or store it unzipped as EDF or .npy."
+        )
+
+
+@lru_cache(maxsize=4)
+def _open_archive(file: DataFile, version: tuple[int, ...]) -> zipfile.ZipFile:
+    """Kept open, or each member would cost a pass over the whole index. ``version`` is only a key."""
+    archive = zipfile.ZipFile(io.BytesIO(file.read_bytes()) if file.members else file.path)
+    if len(archive.infolist()) > limits.MOST_ARCHIVE_MEMBERS:
+        raise EEGTorchError(f"{file} holds more than {limits.MOST_ARCHIVE_MEMBERS} files. Unpack it first.")
+    return archive

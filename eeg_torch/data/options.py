@@ -1,0 +1,87 @@
+"""How files are to be read: the ``data.*`` keys that all formats share."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from eeg_torch.errors import EEGTorchError, require_choice, require_flag, require_number
+
+MONTAGES = ("average", "bipolar")
+DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
+_UNIT_SPELLINGS = {"micro": "u", "μ": "u", "milli": "m", "nano": "n", "volts": "v", "volt": "v"}
+
+
+def microvolts_per(unit: str) -> float | None:
+    """The size of a unit of voltage in any spelling, or None for anything else."""
+    unit = unit.strip().casefold()  # which turns the micro sign into a mu
+    for long, short in _UNIT_SPELLINGS.items():
+        unit = unit.replace(long, short)
+    return _MICROVOLTS.get(unit)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None leaves a matter to the file. docs/data.md describes each."""
+
+    sfreq: float | None = None
+    unit: str | None = None
+    channels: Sequence[str] | None = None
+    channel_names: Sequence[str] | None = None
+    montage: str | None = None
+    layout: str | None = None
+    variable: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    empty_cells: str = "error"
+
+    def __post_init__(self) -> None:
+        if self.sfreq is not None:
+            self._settle("sfreq", require_number("data.sfreq", self.sfreq, above=0))
+        if self.unit is not None and microvolts_per(str(self.unit)) is None:
+            raise EEGTorchError(f"data.unit must be V, mV, uV or nV, not {self.unit!r}.")
+        for option in ("channels", "channel_names"):
+            if (names := getattr(self, option)) is not None:
+                self._settle(option, _names(option, names))
+        if self.montage is not None:
+            require_choice("data.montage", self.montage, MONTAGES)
+        for option, marks in (("delimiter", DELIMITERS), ("decimal", DECIMAL_MARKS)):
+            if (mark := getattr(self, option)) is not None:
+                word = next((word for word in marks if marks[word] == mark), mark)
+                self._settle(option, require_choice(f"data.{option}", word, marks))
+        if self.header is not None:
+            require_flag("data.header", self.header)
+        require_choice("data.empty_cells", self.empty_cells, ("error", "missing"))
+        if self.layout is not None:
+            _check_layout(self.layout)
+        if self.encoding is not None:
+            try:
+                self._settle("encoding", codecs.lookup(str(self.encoding)).name)
+                "".encode(str(self.encoding))
+            except LookupError:
+                raise EEGTorchError(
+                    f"Unknown data.encoding '{self.encoding}'. Give a name such as utf-8, cp1252 or cp1251."
+                ) from None
+
+    def _settle(self, option: str, value: object) -> None:
+        object.__setattr__(self, option, value)
+
+
+def _names(option: str, given: object) -> tuple[str, ...]:
+    listed = given if isinstance(given, Sequence) and not isinstance(given, str) else str(given).split(",")
+    names = tuple(str(name).strip() for name in listed)
+    if not names or not all(names) or len(set(names)) < len(names):
+        raise EEGTorchError(f"data.{option} must list different names, such as [C3,C4], not {given!r}.")
+    return names
+
+
+def _check_layout(layout: object) -> None:
+    axes = str(layout).split("_")
+    if "time" not in axes or len(set(axes)) < len(axes) or not set(axes) <= {"epoch", "channel", "time"}:
+        raise EEGTorchError(
+            "data.layout names the axes in order, such as time_channel, channel_time, epoch_time "
+            f"or epoch_channel_time, not {layout!r}."
+        )

@@ -1,0 +1,32 @@
+"""The data sets by name. A new one is a module here, a line in ``_OPENERS`` and a file in conf/data."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any
+
+from eeg_torch.data.dataset import DataSet
+from eeg_torch.data.options import ReadOptions
+from eeg_torch.data.sets import bern, bonn, demo, folder
+from eeg_torch.errors import require_choice, unknown_name
+
+# Each takes the ReadOptions, and then its own keys of the config by name.
+_OPENERS: dict[str, Callable[..., DataSet]] = {
+    "demo": demo.open_demo,
+    "bonn": bonn.open_bonn,
+    "bern": bern.open_bern,
+    "folder": folder.open_folder,
+}
+
+
+def open_data_set(config: Mapping[str, Any]) -> DataSet:
+    """Lists the recordings that a config of conf/data names. A null value stands for the default."""
+    name = require_choice("data set", config.get("name"), _OPENERS)
+    shared = [option.name for option in fields(ReadOptions)]
+    own = list(inspect.signature(_OPENERS[name]).parameters)[1:]
+    given = {key: value for key, value in config.items() if key != "name" and value is not None}
+    for key in given:
+        if key not in own + shared:
+            raise unknown_name(f"option of data={name}:", key, own + shared)
+    options = ReadOptions(**{key: given[key] for key in shared if key in given})
+    return _OPENERS[name](options, **{key: given[key] for key in own if key in given})

@@ -1,0 +1,115 @@
+"""A seeded simulator of normal, interictal and ictal EEG. Its scores say nothing about real patients."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from eeg_torch.data.dataset import DataSet, Entry
+from eeg_torch.data.options import ReadOptions
+from eeg_torch.data.recording import Recording
+from eeg_torch.errors import require_int, require_number
+
+LABELS = ("normal", "interictal", "ictal")
+CHANNELS = ("C3", "C4")
+SFREQ = 256.0
+Samples = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class _Subject:
+    amplitude: float  # of the background, in µV RMS
+    slope: float  # of its power spectrum
+    alpha_hz: float
+    alpha_strength: float
+    spike_width_s: float
+    spikes_a_second: float
+    seizure_hz: float
+    focus: int  # the channel nearest the discharges
+
+    @classmethod
+    def draw(cls, random: Generator) -> "_Subject":
+        return cls(
+            amplitude=20 * random.lognormal(0, 0.2),
+            slope=random.uniform(1.2, 1.7),
+            alpha_hz=random.uniform(8.5, 11.5),
+            alpha_strength=random.uniform(0.6, 1.1),
+            spike_width_s=random.uniform(0.010, 0.018),
+            spikes_a_second=random.uniform(0.5, 1.1),
+            seizure_hz=random.uniform(2.8, 5.5),
+            focus=int(random.integers(len(CHANNELS))),
+        )
+
+
+def open_demo(
+    options: ReadOptions, subjects: int = 12, recordings: int = 8, seconds: float = 8.0, seed: int = 0
+) -> DataSet:
+    """``recordings`` of each class for each subject."""
+    require_int("data.subjects", subjects)
+    require_int("data.recordings", recordings)
+    require_int("data.seed", seed, at_least=0)
+    sfreq = require_number("data.sfreq", options.sfreq or SFREQ, at_least=64)
+    samples = round(require_number("data.seconds", seconds, at_least=1) * sfreq)
+    entries = []
+    for person in range(subjects):
+        subject, code = _Subject.draw(np.random.default_rng([seed, person])), f"s{person + 1:02}"
+        for kind, label in enumerate(LABELS):
+            for take in range(recordings):
+                simulate = partial(_simulate, subject, label, samples, sfreq, [seed, person, kind + 1, take])
+                entries.append(Entry(f"{code}_{label}_{take + 1:02}", simulate, label, code))
+    return DataSet("demo", entries, synthetic=True, label_order=LABELS)
+
+
+def _simulate(subject: _Subject, label: str, samples: int, sfreq: float, seed: list[int]) -> Recording:
+    random = np.random.default_rng(seed)
+    hz = np.fft.rfftfreq(samples, 1 / sfreq)
+    time = np.arange(samples) / sfreq
+
+    def noise(gain: Samples) -> Samples:
+        """Unit noise of this spectrum, partly shared between the channels."""
+        white = random.standard_normal((len(CHANNELS), samples)) + 0.6 * random.standard_normal(samples)
+        coloured = np.fft.irfft(np.fft.rfft(white) * gain, samples)
+        return coloured / coloured.std()
+
+    def rhythm(centre_hz: float, width_hz: float) -> Samples:
+        return noise(np.exp(-0.5 * ((hz - centre_hz) / width_hz) ** 2))
+
+    background = noise(hz / (hz + 0.5) * (hz + 1) ** (-subject.slope / 2) / np.hypot(1, (hz / 50) ** 2))
+    alertness = random.uniform(0.5, 1.2) * {"normal": 1.0, "interictal": 0.65, "ictal": 0.4}[label]
+    signal = background + subject.alpha_strength * alertness * rhythm(subject.alpha_hz, 0.8)
+    signal += random.exponential(0.08) * rhythm(35, 12)  # muscle
+    signal += random.uniform(0, 0.4 if label == "normal" else 0.8) * rhythm(4, 1.5)  # slowing
+
+    if label != "normal":
+        onsets, heights = (_seizure if label == "ictal" else _spikes)(subject, random, time[-1])
+        reach = np.where(np.arange(len(CHANNELS)) == subject.focus, 1.0, random.uniform(0.4, 0.9))
+        for onset, height in zip(onsets, heights, strict=True):
+            near = slice(max(0, int((onset - 0.1) * sfreq)), int((onset + 0.4) * sfreq))
+            signal[:, near] += height * np.outer(reach, _spike_and_wave(time[near] - onset, subject))
+    signal *= subject.amplitude * random.lognormal(0, 0.12)
+    return Recording(torch.from_numpy(signal.astype(np.float32)), sfreq, list(CHANNELS))
+
+
+def _spikes(subject: _Subject, random: Generator, seconds: float) -> tuple[Samples, Samples]:
+    count = 1 + random.poisson(subject.spikes_a_second * seconds)
+    return random.uniform(0, seconds, count), random.uniform(2.5, 6, count)
+
+
+def _seizure(subject: _Subject, random: Generator, seconds: float) -> tuple[Samples, Samples]:
+    """Rhythmic discharges that build up and slow down."""
+    period = 1 / (subject.seizure_hz * random.uniform(0.85, 1.15))
+    count = int(seconds / period) + 1
+    intervals = period * np.linspace(1, 1.3, count) * random.lognormal(0, 0.12, count)
+    onsets = random.uniform(0, 0.3 * seconds) + np.cumsum(intervals) - intervals[0]
+    heights = random.uniform(2.5, 7) * np.minimum(1, 0.3 + np.arange(count) / 8)
+    return onsets[onsets < seconds], (heights * random.lognormal(0, 0.2, count))[onsets < seconds]
+
+
+def _spike_and_wave(time: Samples, subject: _Subject) -> Samples:
+    def bump(centre: float, width: float) -> Samples:
+        return np.exp(-0.5 * ((time - centre) / width) ** 2)
+
+    return 0.45 * bump(0.04, 0.02) - bump(0, subject.spike_width_s) - 0.35 * bump(0.15, 0.05)

@@ -1,0 +1,45 @@
+"""A user's own files: a subfolder for each class; or a flat folder or one file, without labels."""
+
+from collections import Counter
+
+from eeg_torch.data.dataset import DataSet
+from eeg_torch.data.options import ReadOptions
+from eeg_torch.data.reading import file_entry, is_recording
+from eeg_torch.data.walking import Found, existing_path, walk
+from eeg_torch.errors import EEGTorchError
+
+
+def open_folder(options: ReadOptions, root: str | None = None) -> DataSet:
+    path = existing_path(root, "a folder of recordings with a subfolder for each class, or one recording")
+    found = walk(path)
+    if not path.is_dir():
+        found = _unwrapped(found)
+    files = [(parts, file) for parts, file in found if file and is_recording(file)]
+    if not files:
+        raise EEGTorchError(f"{path} holds no recordings.")
+    loose = [file for parts, file in files if len(parts) == 1]
+    classes = {parts[0] for parts, _ in files if len(parts) > 1}
+    if loose and classes:
+        raise EEGTorchError(
+            f"{path} holds both class folders ({min(classes)}) and files outside them ({loose[0].name}). "
+            "Move those files into a class or away, or list the recordings with data=manifest."
+        )
+    folders = {parts[0] for parts, file in found if file is None or len(parts) > 1}
+    if classes and (empty := folders - classes):
+        raise EEGTorchError(
+            f"The class '{min(empty)}' is empty: {path / min(empty)} holds no recordings. Fill or remove it."
+        )
+    entries = [
+        file_entry("/".join(parts), file, options, parts[0] if classes else "") for parts, file in files
+    ]
+    name, copies = Counter(entry.name for entry in entries).most_common(1)[0]
+    if copies > 1:
+        raise EEGTorchError(f"{path} holds {name} twice, perhaps zipped and unpacked. Remove one of them.")
+    return DataSet("folder", entries)
+
+
+def _unwrapped(found: list[Found]) -> list[Found]:
+    """A zipped folder holds that folder, which is no class."""
+    if len({parts[0] for parts, _ in found}) != 1 or any(file and len(parts) == 1 for parts, file in found):
+        return found
+    return [Found(parts[1:], file) for parts, file in found if len(parts) > 1]

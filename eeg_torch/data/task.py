@@ -1,0 +1,103 @@
+"""Tasks such as ``AB-CD-E``: classes joined by ``-``, each one label or several merged."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import islice
+
+from eeg_torch.data.dataset import DataSet
+from eeg_torch.errors import EEGTorchError, unknown_name
+
+_MOST_READINGS = 256
+Reading = list[tuple[str, str]]  # each name in a task, with the mark before it
+
+
+def parse_task(
+    task: str | None, labels: Iterable[str], aliases: Mapping[str, str] | None = None
+) -> dict[str, list[str]]:
+    """Each class, named as typed, and its labels. Without a task, every label is a class.
+
+    Labels are merged by ``+``, or by nothing where they are single characters. They may hold ``-`` or ``+``.
+    """
+    known = list(dict.fromkeys(labels))
+    if task is None:
+        return {label: [label] for label in known}
+    text = unicodedata.normalize("NFC", str(task)).strip()
+    if not known:
+        raise EEGTorchError(f"task={text} needs labels, and this data has none.")
+    names = {alias: label for alias, label in (aliases or {}).items() if label in known}
+    names |= {label: label for label in known}
+    if len({name.lower() for name in names}) < len(names):
+        spellings, plain = names, text
+    else:
+        spellings, plain = {name.lower(): label for name, label in names.items()}, text.lower()
+
+    readings = list(islice(_readings(plain, list(spellings), "-"), _MOST_READINGS))
+    if not readings:
+        raise _unreadable(text, names, known)
+    typed = text if len(text) == len(plain) else plain
+    candidates = [_classes(reading, typed, spellings) for reading in readings]
+    sound = [dict(classes) for classes in candidates if not _fault(classes)]
+    if not sound:
+        raise EEGTorchError(f"task={text} {_fault(candidates[0])}. The labels are {', '.join(known)}.")
+    if len(sound) > 1:
+        ways = " or ".join(str(list(classes.values())) for classes in sound[:2])
+        raise EEGTorchError(f"task={text} can be read as {ways}. Change its order, or rename a class.")
+    return sound[0]
+
+
+def apply_task(data_set: DataSet, task: str | None) -> tuple[DataSet, list[str]]:
+    """The task's recordings, labelled with their classes, and the classes in the task's order."""
+    classes = parse_task(task, data_set.labels, data_set.aliases)
+    if task is None:
+        return data_set, list(classes)
+    class_of = {label: name for name, labels in classes.items() for label in labels}
+    entries = [replace(e, label=class_of[e.label]) for e in data_set.entries if e.label in class_of]
+    return replace(data_set, entries=entries, label_order=tuple(classes), aliases={}), list(classes)
+
+
+def _readings(text: str, names: list[str], mark: str) -> Iterator[Reading]:
+    for name in names:
+        if not text.startswith(name) or (not mark and len(name) > 1):
+            continue
+        rest = text[len(name) :]
+        if not rest:
+            yield [(mark, name)]
+        elif joint := re.match(r"\s*[-+]\s*", rest):
+            yield from ([(mark, name), *on] for on in _readings(rest[joint.end() :], names, joint[0]))
+        elif len(name) == 1:
+            yield from ([(mark, name), *on] for on in _readings(rest, names, ""))
+
+
+def _classes(reading: Reading, typed: str, labels: Mapping[str, str]) -> list[tuple[str, list[str]]]:
+    classes: list[tuple[str, list[str]]] = []
+    position = -1  # the first mark is not in the text
+    for mark, name in reading:
+        position += len(mark) + len(name)
+        word = typed[position - len(name) : position]
+        so_far, merged = ("", []) if "-" in mark else classes.pop()
+        classes.append((so_far + ("+" if "+" in mark else "") + word, [*merged, labels[name]]))
+    return classes
+
+
+def _fault(classes: list[tuple[str, list[str]]]) -> str:
+    used = [label for _, labels in classes for label in labels]
+    if repeated := [label for label in used if used.count(label) > 1]:
+        return f"uses {repeated[0]} twice"
+    return "names one class, and needs two or more joined by '-'" if len(classes) < 2 else ""
+
+
+def _unreadable(text: str, names: Mapping[str, str], known: list[str]) -> EEGTorchError:
+    rest = text
+    for name in sorted(names, key=len, reverse=True):
+        rest = re.sub(rf"(?<![^-+\s]){re.escape(name)}(?![^-+\s])", "", rest)
+    words = [word for word in re.split(r"[-+\s]", rest) if word]
+    if all(len(name) == 1 for name in names):
+        words = [letter for letter in "".join(words) if letter not in names and letter.upper() not in names]
+    if words:
+        return unknown_name(f"label in task={text}:", words[0], known)
+    return EEGTorchError(
+        f"Cannot read task={text}. Join classes with '-' and merge labels with '+'. "
+        f"The labels are {', '.join(known)}."
+    )

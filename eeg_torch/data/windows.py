@@ -1,0 +1,157 @@
+"""Cuts recordings into windows. None spans a gap, and samples left at the end of a stretch are not used."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from eeg_torch.data.recording import Source, Stretch
+from eeg_torch.errors import EEGTorchError, require_choice, require_int, require_number
+
+NONFINITE_CHOICES = ("error", "drop")
+
+
+@dataclass(frozen=True)
+class Windowing:
+    """With neither ``seconds`` nor ``samples``, each stretch is one window. ``overlap`` is a fraction."""
+
+    seconds: float | None = None
+    samples: int | None = None
+    overlap: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.seconds is not None and self.samples is not None:
+            raise EEGTorchError("Give window.seconds or window.samples, not both.")
+        if self.seconds is not None:
+            require_number("window.seconds", self.seconds, above=0)
+        if self.samples is not None:
+            require_int("window.samples", self.samples)
+        require_number("window.overlap (a fraction of the window)", self.overlap, at_least=0, below=1)
+        if self.overlap and self.seconds is None and self.samples is None:
+            raise EEGTorchError("window.overlap needs window.seconds or window.samples.")
+
+    def size(self, sfreq: float) -> int | None:
+        """Samples in a window, or None for whole stretches."""
+        if self.seconds is None:
+            return self.samples
+        if (size := round(self.seconds * sfreq)) < 1:
+            raise EEGTorchError(f"window.seconds={self.seconds:g} is less than one sample at {sfreq:g} Hz.")
+        return size
+
+    def step(self, size: int) -> int:
+        return max(1, round(size * (1 - self.overlap)))
+
+
+@dataclass(frozen=True)
+class Windows:
+    """``signal`` is (window, channel, time), and may be a view of the recording.
+
+    ``flat`` counts the windows kept in which a channel is constant; ``dropped`` those lost to NaN or inf.
+    """
+
+    signal: Tensor
+    start_s: NDArray[np.float64]
+    sfreq: float
+    channels: list[str]
+    flat: int
+    dropped: int
+
+
+def cut(recording: Source, windowing: Windowing, name: str, nonfinite: str = "error") -> Windows:
+    """All the windows of a recording. ``name`` is for messages."""
+    blocks = list(cut_blocks(recording, windowing, name, nonfinite, block_mb=None))
+    if len(blocks) == 1:
+        return blocks[0]
+    if len({block.signal.shape[-1] for block in blocks}) > 1:
+        raise EEGTorchError(f"{name} has gaps, and stretches of unequal length. Give window.seconds.")
+    return Windows(
+        torch.cat([block.signal for block in blocks]),
+        np.concatenate([block.start_s for block in blocks]),
+        recording.sfreq,
+        recording.channels,
+        sum(block.flat for block in blocks),
+        sum(block.dropped for block in blocks),
+    )
+
+
+def cut_blocks(
+    source: Source, windowing: Windowing, name: str, nonfinite: str = "error", block_mb: float | None = 32
+) -> Iterator[Windows]:
+    """The windows of ``cut``, in order, in blocks of at most ``block_mb`` but at least one window.
+
+    A block is empty if all its windows were dropped. Whole stretches may differ in length between blocks.
+    """
+    require_choice("window.nonfinite", nonfinite, NONFINITE_CHOICES)
+    wanted = windowing.size(source.sfreq)
+    _require_a_window(source, wanted, name)
+    for length, same_length in groupby(source.stretches, key=lambda stretch: stretch.stop - stretch.start):
+        size = wanted or length
+        if not 0 < size <= length:
+            continue
+        stretches, step = list(same_length), windowing.step(size)
+        each = (length - size) // step + 1
+        most = each * len(stretches)
+        if block_mb is not None:
+            most = max(1, int(block_mb * 2**20) // (4 * size * len(source.channels)))
+        for pieces in _pieces(stretches, each, most, size, step, source.sfreq):
+            samples = source.read(pieces[0].start, pieces[-1].stop)
+            by_piece = samples.reshape(len(samples), len(pieces), -1)
+            signal = by_piece.unfold(-1, size, step).permute(1, 2, 0, 3)
+            offsets = np.arange(signal.shape[1]) * step / source.sfreq
+            start_s = np.add.outer([piece.onset for piece in pieces], offsets).ravel()
+            # Rounded, so that a time does not depend on where its block began.
+            yield _checked(signal.flatten(0, 1), start_s.round(9), source, name, nonfinite)
+
+
+def _pieces(
+    stretches: list[Stretch], each: int, most: int, size: int, step: int, sfreq: float
+) -> Iterator[list[Stretch]]:
+    """Runs of adjacent, equally long pieces with up to ``most`` windows; a stretch holds ``each``."""
+    if each <= most:
+        together = most // each
+        yield from (stretches[first : first + together] for first in range(0, len(stretches), together))
+        return
+    for stretch in stretches:
+        for first in range(0, each, most):
+            start = stretch.start + first * step
+            stop = start + (min(most, each - first) - 1) * step + size
+            yield [Stretch(start, stop, stretch.onset + first * step / sfreq)]
+
+
+def _require_a_window(source: Source, size: int | None, name: str) -> None:
+    longest = max(stretch.stop - stretch.start for stretch in source.stretches)
+    if longest == 0:
+        raise EEGTorchError(f"{name} holds no samples.")
+    if size is not None and size > longest:
+        what = "it has" if len(source.stretches) == 1 else "its longest stretch or epoch has"
+        raise EEGTorchError(
+            f"{name} is too short for a window of {size} samples ({size / source.sfreq:g} s): {what} "
+            f"{longest} ({longest / source.sfreq:g} s). Lower window.seconds or window.samples."
+        )
+
+
+def _checked(
+    signal: Tensor, start_s: NDArray[np.float64], source: Source, name: str, nonfinite: str
+) -> Windows:
+    # The extremes carry any NaN or inf, and show a flat channel too.
+    lowest, highest = signal.amin(-1).cpu().numpy(), signal.amax(-1).cpu().numpy()
+    finite = np.isfinite(lowest) & np.isfinite(highest)
+    kept = finite.all(-1)
+    flat = int(((lowest == highest).any(-1) & kept).sum())
+    if kept.all():
+        return Windows(signal, start_s, source.sfreq, source.channels, flat, 0)
+    if nonfinite == "drop":
+        signal = signal[torch.from_numpy(kept)]
+        return Windows(signal, start_s[kept], source.sfreq, source.channels, flat, int((~kept).sum()))
+    window, channel = np.argwhere(~finite)[0]
+    values = signal[window, channel].cpu().numpy()
+    sample = int(np.argmin(np.isfinite(values)))
+    raise EEGTorchError(
+        f"{name} holds {'NaN' if np.isnan(values[sample]) else values[sample]} in channel "
+        f"{source.channels[channel]} at {round(start_s[window] + sample / source.sfreq, 3):.12g} s. "
+        "Repair it, or leave such windows out with window.nonfinite=drop."
+    )
