@@ -1,0 +1,168 @@
+"""The discrete wavelet transform and its inverse, as convolution filter banks."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+from torch.nn.functional import conv1d, pad
+
+from eeg_torch.errors import EEGTorchError, require_choice, require_int
+from eeg_torch.functional import wavelet_cpu, wavelets
+from eeg_torch.functional.constants import constant
+from eeg_torch.functional.dispatch import use_cpu_path
+from eeg_torch.functional.inputs import as_bands, offset_of, signal_transform
+from eeg_torch.functional.precision import full_precision
+
+# A gain below this is the rounding error of a sum of taps that is zero.
+_NO_GAIN = 1e-14
+
+
+def dwt_max_levels(length: int, wavelet: str) -> int:
+    """The most levels that `dwt` accepts: the halvings that bring ``length`` down to one sample.
+
+    As in PyWavelets, a band may be shorter than the filter, so every wavelet has the same limit.
+    """
+    wavelets.require_wavelet(wavelet)
+    return max(1, (require_int("length", length) - 1).bit_length())
+
+
+@signal_transform
+def dwt(x: Tensor, wavelet: str = "db4", levels: int = 5, mode: str = "symmetric") -> list[Tensor]:
+    """``(..., time)`` to ``[cA_n, cD_n, ..., cD_1]``, with the values and lengths of ``pywt.wavedec``."""
+    options = _checked(x.shape[-1], wavelet, levels, mode)
+    rows = x.reshape(-1, x.shape[-1])
+    offset = offset_of(rows)
+    gains = _band_gains(rows, *options)
+    if use_cpu_path(x):
+        bands = wavelet_cpu.dwt(rows, offset, gains, *options)
+    else:
+        bands = _analyse(rows - offset, *options)
+        bands = [band.addcmul(offset, gain) for band, gain in zip(bands, gains, strict=True)]
+    return [band.reshape(*x.shape[:-1], band.shape[-1]) for band in bands]
+
+
+@full_precision()
+def idwt(
+    coefficients: Sequence[Tensor | ArrayLike],
+    wavelet: str = "db4",
+    mode: str = "symmetric",
+    length: int | None = None,
+) -> Tensor:
+    """Invert `dwt`. As in ``pywt.waverec``, an odd signal comes back a sample longer unless ``length`` is given."""
+    wavelet, mode = wavelets.require_wavelet(wavelet), require_choice("mode", mode, wavelets.MODES)
+    bands, dtype = as_bands(coefficients)
+    sizes = [band.shape[-1] for band in bands]
+    taps = wavelets.filter_length(wavelet)
+    longest = 2 * sizes[-1] - (0 if mode == "periodization" else taps - 2)
+    if longest < 1 or sizes != wavelets.band_lengths(longest, taps, len(sizes) - 1, mode):
+        raise EEGTorchError(
+            f"Bands of lengths {sizes} do not come from dwt with {wavelet} and mode '{mode}'. "
+            "Pass the same wavelet and mode, and the bands in the order that dwt gave."
+        )
+    length = longest if length is None else require_int("length", length)
+    if length not in (longest - 1, longest):
+        raise EEGTorchError(f"These bands come from {longest - 1} or {longest} samples, not length={length}.")
+    signal, *details = (band.reshape(-1, band.shape[-1]) for band in bands)
+    for detail, size in zip(details, [*sizes[2:], length], strict=True):
+        signal = _synthesise(torch.stack([signal, detail], 1), slice(0, 2), wavelet, mode, size)
+    return signal.reshape(*bands[0].shape[:-1], length).to(dtype)
+
+
+@signal_transform
+def dwt_bands(x: Tensor, wavelet: str = "db4", levels: int = 5, mode: str = "symmetric") -> Tensor:
+    """``(..., time)`` to ``(..., band, time)``: each band of `dwt` reconstructed alone. They sum to ``x``."""
+    length = x.shape[-1]
+    wavelet, levels, mode = options = _checked(length, wavelet, levels, mode)
+    rows = x.reshape(-1, length)
+    offset = offset_of(rows)
+    centred = rows - offset
+    bands = wavelet_cpu.dwt_bands(centred, *options) if use_cpu_path(x) else _reconstruct(centred, *options)
+    bands[:, 0] += offset
+    if _leaks(length, *options):
+        if mode != "zero":
+            # Rounded taps (dmey's above all) would put a ripple on a constant, and hide that it is flat.
+            offset = offset * centred.any(-1, keepdim=True)
+        bands.addcmul_(offset[..., None], constant(rows, _offset_leak, length, *options))
+    return bands.reshape(*x.shape[:-1], levels + 1, length)
+
+
+def _checked(length: int, wavelet: str, levels: int, mode: str) -> tuple[str, int, str]:
+    most = dwt_max_levels(length, wavelet)
+    if require_int("levels", levels) > most:
+        raise EEGTorchError(
+            f"levels={levels} is too many for a DWT of {length} samples: the largest allowed is {most}. "
+            "Use fewer levels or a longer signal."
+        )
+    return wavelet.lower(), int(levels), require_choice("mode", mode, wavelets.MODES)
+
+
+def _padded(x: Tensor, before: int, after: int, mode: str) -> Tensor:
+    if mode == "zero":
+        return pad(x, (before, after))
+    edges = x.index_select(-1, constant(x, wavelets.padding_sources, x.shape[-1], before, after, mode))
+    return torch.cat([edges[..., :before], x, edges[..., before:]], -1)
+
+
+def _analyse(rows: Tensor, wavelet: str, levels: int, mode: str) -> list[Tensor]:
+    filters = constant(rows, wavelets.analysis_filters, wavelet)
+    details: list[Tensor] = []
+    for _ in range(levels):
+        padding = wavelets.analysis_padding(rows.shape[-1], filters.shape[-1], mode)
+        rows, detail = conv1d(_padded(rows, *padding, mode)[:, None], filters, stride=2).unbind(1)
+        details.insert(0, detail)
+    return [rows, *details]
+
+
+def _synthesise(bands: Tensor, sides: slice, wavelet: str, mode: str, length: int) -> Tensor:
+    """One level up, from ``(row, side, time)``; ``sides`` picks low-pass, high-pass or both."""
+    wrap, skip = wavelets.synthesis_padding(wavelets.filter_length(wavelet), mode)
+    if wrap:
+        bands = _padded(bands, wrap, wrap, "periodic")
+    phases = conv1d(bands, constant(bands, wavelets.synthesis_filters, wavelet)[:, sides])
+    return phases.mT.flatten(1)[:, skip : skip + length]
+
+
+def _reconstruct(rows: Tensor, wavelet: str, levels: int, mode: str) -> Tensor:
+    approximation, *details = _analyse(rows, wavelet, levels, mode)
+    sizes = [band.shape[-1] for band in (*details[1:], rows)]
+    # All coarser bands pass a level's low-pass filter together, stacked along the rows.
+    stacked = approximation
+    for detail, size in zip(details, sizes, strict=True):
+        coarser = _synthesise(stacked[:, None], slice(0, 1), wavelet, mode, size)
+        stacked = torch.cat([coarser, _synthesise(detail[:, None], slice(1, 2), wavelet, mode, size)])
+    return stacked.unflatten(0, (levels + 1, len(rows))).transpose(0, 1).contiguous()
+
+
+def _band_gains(rows: Tensor, wavelet: str, levels: int, mode: str) -> list[Tensor]:
+    """What an offset of one adds to each band: a single value, unless zero padding makes steps of it."""
+    length = rows.shape[-1]
+    sizes = wavelets.band_lengths(length, wavelets.filter_length(wavelet), levels, mode)
+    gains = constant(rows, _offset_response, length, wavelet, levels, mode)
+    return list(gains.split(sizes if mode == "zero" else 1))
+
+
+def _offset_response(length: int, wavelet: str, levels: int, mode: str) -> np.ndarray:
+    if mode == "zero":
+        return torch.cat(_analyse(_ones(length), wavelet, levels, mode), -1)[0].numpy()
+    low, high = wavelets.analysis_filters(wavelet).sum((1, 2))
+    high = high if abs(high) > _NO_GAIN else 0.0
+    return np.array([low**levels, *(high * low**level for level in reversed(range(levels)))])
+
+
+def _offset_leak(length: int, wavelet: str, levels: int, mode: str) -> np.ndarray:
+    """How far the reconstructed bands of a signal of ones are from ones, zeros, zeros, ..."""
+    leak = _reconstruct(_ones(length), wavelet, levels, mode)[0].numpy()
+    leak[0] -= 1
+    return leak
+
+
+@lru_cache(maxsize=512)
+def _leaks(length: int, wavelet: str, levels: int, mode: str) -> bool:
+    return bool(np.abs(_offset_leak(length, wavelet, levels, mode)).max() > _NO_GAIN)
+
+
+def _ones(length: int) -> Tensor:
+    return torch.from_numpy(np.ones((1, length)))
