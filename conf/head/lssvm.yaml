@@ -1,0 +1,10 @@
+# Least-squares support vector machine, solved in closed form
+name: lssvm
+kernel: rbf
+c: 10.0
+gamma: scale
+degree: 3
+coef0: 1.0
+class_weight: null
+code: one_vs_one
+max_rows: 10000

@@ -1,0 +1,40 @@
+"""The one factor that turns class scores into probabilities, fitted on inner folds of the training rows."""
+
+import torch
+from torch import Tensor
+
+from eeg_torch.models.base import TrainingRows
+from eeg_torch.models.splits import group_folds
+
+_FOLDS = 3
+_ENOUGH_ROWS = 1000
+_UNCALIBRATED = 1.0
+
+
+def calibration_folds(rows: TrainingRows) -> list[tuple[Tensor, Tensor]]:
+    """(training rows, held-out rows) of as many inner folds as it takes to hold out enough rows."""
+    n_folds = min(_FOLDS, len(rows.groups.unique()))
+    if n_folds < 2:
+        return []
+    folds, n_held_out = [], 0
+    for train, held_out in group_folds(rows.labels, rows.groups, n_folds, rows.seed):
+        # A class that the fold has never seen says nothing about how sure the whole fit should be.
+        seen = torch.bincount(rows.labels[train], minlength=rows.n_classes) > 0
+        held_out = held_out[seen[rows.labels[held_out]] & (seen.sum() > 1)]
+        if len(held_out) and n_held_out < _ENOUGH_ROWS:
+            folds.append((train, held_out[:: max(1, len(held_out) // (2 * _ENOUGH_ROWS))]))
+            n_held_out += len(held_out)
+    return folds
+
+
+def fit_sharpness(scores: Tensor, labels: Tensor, weights: Tensor) -> Tensor:
+    """The factor on held-out ``scores`` (row, class) whose softmax has the least weighted log loss."""
+    n_rows, n_classes = scores.shape
+    if n_rows == 0:
+        return scores.new_tensor(_UNCALIBRATED)
+    # As in Platt's method, a little doubt in the targets keeps the factor finite when no row is wrong.
+    doubt = n_classes / (n_rows + 2 * n_classes)
+    target_scores = (1 - doubt) * scores.gather(1, labels[:, None]).squeeze(1) + doubt * scores.mean(1)
+    factors = torch.logspace(-1.5, 2.5, 65, dtype=scores.dtype, device=scores.device)
+    losses = ((factors[:, None, None] * scores).logsumexp(2) - factors[:, None] * target_scores) @ weights
+    return factors[losses.argmin()].clone()

@@ -1,0 +1,127 @@
+"""Batches of kernel matrices, whole or as low-rank factors, behind the two operations the solvers need."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from eeg_torch.models.kernel.kernels import CHUNK_ELEMENTS
+
+# Systems of any size share one padded batch while it has no more elements than this.
+_SMALL_BATCH = 2**16
+
+
+def similar_sizes(sizes: list[int], budget: int) -> Iterator[list[int]]:
+    """Indices of square matrices in batches, largest first, that fit the budget and need little padding."""
+    batch: list[int] = []
+    for index in sorted(range(len(sizes)), key=lambda i: -sizes[i]):
+        if batch:
+            width = sizes[batch[0]]
+            elements = (len(batch) + 1) * width**2
+            if elements > budget or (elements > _SMALL_BATCH and sizes[index] < 0.8 * width):
+                yield batch
+                batch = []
+        batch.append(index)
+    if batch:
+        yield batch
+
+
+def _solve_definite(matrices: Tensor, right: Tensor) -> Tensor:
+    """Solve for ``right`` (..., side, row). The matrices are overwritten."""
+    # The transpose is in LAPACK's layout, so it is factored where it lies.
+    factor = matrices.mT
+    status = torch.empty(factor.shape[:-2], dtype=torch.int32, device=factor.device)
+    torch.linalg.cholesky_ex(factor, out=(factor, status))
+    half = torch.linalg.solve_triangular(factor, right.mT, upper=False)
+    return torch.linalg.solve_triangular(factor.mT, half, upper=True).mT
+
+
+@dataclass(frozen=True)
+class FullGram:
+    matrix: Tensor  # (block, row, row)
+
+    def trace(self) -> Tensor:
+        return self.matrix.diagonal(dim1=1, dim2=2).sum(1)
+
+    def times(self, vectors: Tensor) -> Tensor:
+        """K v for each of (block, vector, row)."""
+        return vectors @ self.matrix
+
+    def solve(self, blocks: Tensor, weights: Tensor, right: Tensor) -> Tensor:
+        """Solve (K + diag(1 / weights)) x = right on the rows of positive weight; x is 0 on the others.
+
+        ``blocks`` (system,) names each system's matrix; ``weights`` is (system, row) and ``right``
+        (system, side, row).
+        """
+        n_rows = weights.shape[1]
+        used = weights > 0
+        order = used.to(torch.uint8).argsort(dim=1, descending=True, stable=True)
+        sizes = used.sum(1).clamp(min=1).tolist()
+        solution = torch.zeros_like(right)
+        for batch in similar_sizes(sizes, CHUNK_ELEMENTS // 4):
+            systems = blocks.new_tensor(batch)
+            rows = order[systems, : sizes[batch[0]]]
+            matrices = self._submatrices(rows + n_rows * blocks[systems, None], rows)
+            # As I + R K R with R² the weights, padding has weight 0 and drops out.
+            root = weights[systems[:, None], rows].sqrt().unsqueeze(1)
+            matrices.mul_(root).mul_(root.mT).diagonal(dim1=1, dim2=2).add_(1)
+            places = rows.unsqueeze(1).expand(-1, right.shape[1], -1)
+            solved = root * _solve_definite(matrices, root * right[systems].gather(2, places))
+            solution[systems] = right.new_zeros(len(batch), *right.shape[1:]).scatter_(2, places, solved)
+        return solution
+
+    def _submatrices(self, stacked_rows: Tensor, columns: Tensor) -> Tensor:
+        n_systems, size = columns.shape
+        stacked = self.matrix.flatten(0, 1)
+        result = stacked.new_empty(n_systems, size, size)
+        step = max(1, CHUNK_ELEMENTS // 4 // (n_systems * stacked.shape[1]))
+        for start in range(0, size, step):
+            rows = stacked_rows[:, start : start + step]
+            whole = stacked.index_select(0, rows.flatten()).unflatten(0, rows.shape)
+            places = columns.unsqueeze(1).expand(-1, rows.shape[1], -1)
+            torch.gather(whole, 2, places, out=result[:, start : start + step])
+        return result
+
+
+@dataclass(frozen=True)
+class LowRankGram:
+    """One block, K = F Fᵀ, with the operations of ``FullGram``."""
+
+    factor: Tensor  # (row, rank)
+
+    def trace(self) -> Tensor:
+        return torch.linalg.vector_norm(self.factor).square().reshape(1)
+
+    def times(self, vectors: Tensor) -> Tensor:
+        return vectors @ self.factor @ self.factor.T
+
+    def solve(self, blocks: Tensor, weights: Tensor, right: Tensor) -> Tensor:
+        solution = torch.zeros_like(right)
+        rank = self.factor.shape[1]
+        for weight, sides, solved in zip(weights, right, solution, strict=True):
+            rows = weight.nonzero().squeeze(1)
+            if len(rows) <= rank:
+                root = weight[rows].sqrt()
+                part = self.factor[rows] * root[:, None]
+                matrix = part @ part.T
+                matrix.diagonal().add_(1)
+                solved[:, rows] = root * _solve_definite(matrix, root * sides[:, rows])
+                continue
+            # Woodbury's identity leaves a system as small as the rank.
+            matrix = torch.eye(rank, dtype=right.dtype, device=right.device)
+            projected = right.new_zeros(len(sides), rank)
+            chunks = rows.split(max(1, CHUNK_ELEMENTS // 4 // rank))
+            for chunk in chunks:
+                root = weight[chunk].sqrt()
+                part = self.factor.index_select(0, chunk).mul_(root[:, None])
+                matrix.addmm_(part.T, part)
+                projected.addmm_(root * sides[:, chunk], part)
+            primal = _solve_definite(matrix, projected)
+            for chunk in chunks:
+                fitted = primal @ self.factor.index_select(0, chunk).T
+                solved[:, chunk] = weight[chunk] * (sides[:, chunk] - fitted)
+        return solution
+
+
+Gram = FullGram | LowRankGram

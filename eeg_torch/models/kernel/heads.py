@@ -1,0 +1,182 @@
+"""The ``svm`` and ``lssvm`` heads, which differ in their solver alone."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor
+
+from eeg_torch.errors import EEGTorchError, require_choice, require_int, require_number, warn
+from eeg_torch.functional.precision import full_precision
+from eeg_torch.models.base import HEADS, Head, TrainingRows
+from eeg_torch.models.kernel.calibration import calibration_folds, fit_sharpness
+from eeg_torch.models.kernel.codes import CODES, class_scores, code_matrix
+from eeg_torch.models.kernel.hinge import solve_hinge
+from eeg_torch.models.kernel.kernels import KERNELS, Kernel
+from eeg_torch.models.kernel.least_squares import solve_least_squares
+from eeg_torch.models.kernel.machines import (
+    Machines,
+    Problems,
+    Solver,
+    choose_landmarks,
+    fit_exact,
+    fit_nystrom,
+)
+from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
+
+
+class KernelHead(Head):
+    """Binary kernel machines with a bias, joined by an output code."""
+
+    solver: ClassVar[Solver]
+
+    origin: Tensor  # (column,)
+    fitted_gamma: Tensor  # (1,)
+    basis: Tensor  # (basis row, column): support vectors or landmarks, measured from the origin
+    weights: Tensor  # (problem, basis row)
+    bias: Tensor  # (problem,)
+    sides: Tensor  # (class with rows, problem): the output code
+    membership: Tensor  # (class with rows, class): 1 at the class's place among all
+    sharpness: Tensor  # (): the factor on the class scores before the softmax
+
+    def __init__(
+        self,
+        kernel: str = "rbf",
+        c: float = 10.0,
+        gamma: float | str = "scale",
+        degree: int = 3,
+        coef0: float = 1.0,
+        class_weight: ClassWeight = None,
+        code: str = "one_vs_one",
+        max_rows: int = 10_000,
+    ) -> None:
+        super().__init__()
+        self.kernel = Kernel(
+            require_choice("head.kernel", kernel, KERNELS),
+            require_int("head.degree", degree),
+            require_number("head.coef0", coef0, at_least=0),
+        )
+        self.c = require_number("head.c", c, above=0)
+        self.gamma = None if gamma == "scale" else require_number("head.gamma, unless scale,", gamma, above=0)
+        self.class_weight = check_class_weight(class_weight)
+        self.code = require_choice("head.code", code, CODES)
+        self.max_rows = require_int("head.max_rows", max_rows, at_least=2)
+
+    @torch.no_grad()
+    def fit(self, rows: TrainingRows) -> None:
+        folds = calibration_folds(rows)
+        row_weights = class_weights(self.class_weight, rows).double()[rows.labels]
+        # An inner fold is one more setting of the costs, so it shares the kernel matrix of the whole fit.
+        shares = row_weights.new_zeros(1 + len(folds), len(row_weights))
+        shares[0] = 1
+        for share, (train, _) in zip(shares[1:], folds, strict=True):
+            share[train] = 1
+        origin, present, problems, machines = self._fit_machines(rows, [self.gamma], self.c * shares)
+
+        held_out = torch.cat([rows.labels[:0], *(index for _, index in folds)])
+        settings = torch.cat(
+            [held_out[:0], *(torch.full_like(index, 1 + fold) for fold, (_, index) in enumerate(folds))]
+        )
+        decisions = machines.decide(self.kernel, problems.gammas, problems.x[held_out])[0]
+        decisions = decisions[torch.arange(len(held_out), device=held_out.device), settings]
+        scores = class_scores(self.code, problems.code, decisions)
+
+        weights = machines.weights[0, 0]
+        support = (weights != 0).any(0)
+        self.restore(
+            {
+                "origin": origin,
+                "fitted_gamma": problems.gammas,
+                "basis": machines.basis[support],
+                "weights": weights[:, support].contiguous(),
+                "bias": machines.bias[0, 0].clone(),
+                "sides": problems.code,
+                "membership": torch.eye(rows.n_classes, dtype=origin.dtype, device=origin.device)[present],
+                "sharpness": fit_sharpness(scores, problems.labels[held_out], row_weights[held_out]),
+            }
+        )
+
+    def decision_values(self, features: Tensor) -> Tensor:
+        """(row, binary problem) in float64, positive for the classes that the code marks with 1."""
+        x = features.double() - self.origin
+        return self.kernel.expand(x, self.basis, self.fitted_gamma, self.weights[None])[0] + self.bias
+
+    def forward(self, features: Tensor) -> Tensor:
+        scores = class_scores(self.code, self.sides, self.decision_values(features))
+        probabilities = (self.sharpness * scores).softmax(1) @ self.membership
+        return probabilities.to(features.dtype if features.is_floating_point() else torch.float32)
+
+    @classmethod
+    @torch.no_grad()
+    def predict_grid(
+        cls,
+        candidates: Sequence[Mapping[str, Any]],
+        splits: Sequence[tuple[TrainingRows, Tensor]],
+    ) -> list[Tensor]:
+        """Candidates that differ in c and gamma alone are solved together, and none is calibrated."""
+        heads = [cls(**options) for options in candidates]
+        results = [rows.labels.new_empty(len(heads), len(held_out)) for rows, held_out in splits]
+        for members in _full_grids(heads):
+            first = heads[members[0]]
+            gammas = list(dict.fromkeys(heads[member].gamma for member in members))
+            cs = list(dict.fromkeys(heads[member].c for member in members))
+            for result, (rows, held_out) in zip(results, splits, strict=True):
+                costs = held_out.new_tensor(cs, dtype=torch.float64)[:, None]
+                origin, present, problems, machines = first._fit_machines(rows, gammas, costs)
+                decisions = machines.decide(first.kernel, problems.gammas, held_out.double() - origin)
+                classes = present[class_scores(first.code, problems.code, decisions).argmax(3)]
+                for member in members:
+                    result[member] = classes[gammas.index(heads[member].gamma), :, cs.index(heads[member].c)]
+        return results
+
+    def _fit_machines(
+        self, rows: TrainingRows, gammas: list[float | None], costs: Tensor
+    ) -> tuple[Tensor, Tensor, Problems, Machines]:
+        """The origin, the classes that have rows, and the problems and machines for (setting, row) costs."""
+        x = rows.features.double()
+        if x.numel() == 0 or not x.isfinite().all():
+            raise EEGTorchError("A kernel head needs at least one row and one column, all of finite numbers.")
+        scale = 1 / (x.shape[1] * float(x.var(correction=0))) if x.max() > x.min() else 1.0
+        values = x.new_tensor([1.0 if self.kernel.name == "linear" else gamma or scale for gamma in gammas])
+        origin = self.kernel.origin(x)
+        present, labels = rows.labels.unique(return_inverse=True)
+        code = code_matrix(self.code, len(present), rows.seed).to(x.device).contiguous()
+        costs = costs * class_weights(self.class_weight, rows).double()[rows.labels]
+        problems = Problems(x - origin, labels, code, values, costs)
+        self.kernel.require_in_range(problems.x, values)
+
+        with full_precision():
+            if len(x) <= self.max_rows or len(present) == 1:
+                return origin, present, problems, fit_exact(problems, self.kernel, type(self).solver)
+            landmarks = choose_landmarks(labels, self.max_rows, rows.seed)
+            warn(
+                f"There are more training rows than head.max_rows={self.max_rows}, so the kernel is "
+                "replaced by a Nyström approximation. Raise head.max_rows for the exact solution."
+            )
+            return origin, present, problems, fit_nystrom(problems, self.kernel, type(self).solver, landmarks)
+
+
+def _full_grids(heads: Sequence[KernelHead]) -> list[list[int]]:
+    """The heads' indices in sets, each of which pairs all its gammas with all its values of c."""
+    lines = defaultdict(list)
+    for index, head in enumerate(heads):
+        lines[(head.kernel, str(head.class_weight), head.code, head.max_rows), head.gamma].append(index)
+    grids = defaultdict(list)
+    for (others, _), members in lines.items():
+        grids[others, frozenset(heads[member].c for member in members)].extend(members)
+    return list(grids.values())
+
+
+@HEADS.register("svm")
+class SVM(KernelHead):
+    """Soft-margin support vector machine (Cortes and Vapnik, 1995), solved in the dual."""
+
+    solver = solve_hinge
+
+
+@HEADS.register("lssvm")
+class LSSVM(KernelHead):
+    """Least-squares support vector machine (Suykens and Vandewalle, 1999), in closed form."""
+
+    solver = solve_least_squares

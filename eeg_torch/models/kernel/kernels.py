@@ -1,0 +1,59 @@
+"""The kernel functions, in two stages so that all values of gamma share the costly one."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from eeg_torch.errors import EEGTorchError
+
+KERNELS = ("linear", "poly", "rbf")
+# The most elements in a temporary that can be cut into chunks.
+CHUNK_ELEMENTS = 2**22
+# Below this, products of RBF values become denormal numbers, which are slow.
+_LEAST_EXPONENT = -60.0
+
+
+@dataclass(frozen=True)
+class Kernel:
+    name: str
+    degree: int
+    coef0: float
+
+    def origin(self, x: Tensor) -> Tensor:
+        """What to subtract from every row. It saves digits, and changes nothing but a polynomial machine."""
+        return x.new_zeros(x.shape[1]) if self.name == "poly" else x.mean(0)
+
+    def pairwise(self, a: Tensor, b: Tensor) -> Tensor:
+        """Inner products, or minus the squared distances for RBF: (..., row of a, row of b)."""
+        if self.name != "rbf":
+            return a @ b.mT
+        products = (2 * a) @ b.mT
+        products.sub_(a.square().sum(-1).unsqueeze(-1)).sub_(b.square().sum(-1).unsqueeze(-2))
+        return products.clamp_(max=0)
+
+    def finish_(self, scaled: Tensor) -> Tensor:
+        """Turn gamma times ``pairwise`` into kernel values, in place."""
+        if self.name == "rbf":
+            return scaled.clamp_(min=_LEAST_EXPONENT).exp_()
+        return scaled.add_(self.coef0).pow_(self.degree) if self.name == "poly" else scaled
+
+    def __call__(self, a: Tensor, b: Tensor, gamma: Tensor) -> Tensor:
+        return self.finish_(self.pairwise(a, b).mul_(gamma))
+
+    def expand(self, x: Tensor, basis: Tensor, gammas: Tensor, weights: Tensor) -> Tensor:
+        """Weighted sums of kernel values: ``weights`` (gamma, sum, basis row) gives (gamma, row of x, sum)."""
+        sums = x.new_empty(len(gammas), len(x), weights.shape[1])
+        step = max(1, CHUNK_ELEMENTS // max(1, len(basis) * len(gammas)))
+        for start in range(0, len(x), step):
+            scaled = self.pairwise(x[start : start + step], basis) * gammas[:, None, None]
+            sums[:, start : start + step] = self.finish_(scaled) @ weights.mT
+        return sums
+
+    def require_in_range(self, x: Tensor, gammas: Tensor) -> None:
+        largest = x.square().sum(1).max() * gammas.max()
+        if self.name != "rbf" and not self.finish_(largest) < torch.finfo(torch.float32).max ** 0.75:
+            raise EEGTorchError(
+                f"The {self.name} kernel overflows on these features. "
+                "Standardise them, or lower head.gamma or head.degree."
+            )
