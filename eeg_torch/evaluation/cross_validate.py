@@ -1,0 +1,173 @@
+"""Fit a fresh pipeline on the training rows of each split, and score it on the rest."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from numpy.typing import NDArray
+
+from eeg_torch.errors import EEGTorchError
+from eeg_torch.evaluation.folds import CrossValidation, Split, make_splits
+from eeg_torch.evaluation.grouping import Grouping
+from eeg_torch.evaluation.metrics import HeldOut, score_held_out
+from eeg_torch.features.table import FeatureTable
+from eeg_torch.models.base import TrainingRows
+from eeg_torch.models.pipeline import Pipeline
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    metrics: dict[str, Any]  # strict JSON
+    predictions: pd.DataFrame  # a line for each held-out row of each repeat, in the table's order
+    # These two follow metrics["per_fold"].
+    histories: list[Any]  # the training curves of heads that have them
+    chosen: list[Any]  # the options that tuning chose
+
+
+def cross_validate(
+    table: FeatureTable,
+    classes: Sequence[str],
+    grouping: Grouping,
+    cv: CrossValidation,
+    make_pipeline: Callable[[], Pipeline],
+    seed: int = 0,
+    device: torch.device | str = "cpu",
+    on_fold: Callable[[int, int], None] | None = None,
+) -> Evaluation:
+    """``on_fold`` is told after each split how many are done, and how many there are."""
+    from eeg_torch.models.classifier import Classifier
+
+    rows = training_rows(table, classes, grouping, seed, device)
+    labels = rows.labels.cpu().numpy()
+    splits = make_splits(labels, classes, grouping, cv, seed)
+    probabilities, histories, chosen = [], [], []
+    for done, split in enumerate(splits, start=1):
+        train, held_out = (torch.from_numpy(index).to(device) for index in (split.train, split.held_out))
+        pipeline = make_pipeline()
+        classifier = Classifier(pipeline, len(classes))
+        classifier.fit(replace(rows.take(train), seed=seed + split.repeat))
+        with torch.no_grad():
+            probabilities.append(classifier.eval()(rows.features[held_out]).float().cpu().numpy())
+        if not np.isfinite(probabilities[-1]).all():
+            raise EEGTorchError(
+                f"The head gave probabilities that are not finite in fold {split.fold}. "
+                "Scale the features, or try milder options for the head."
+            )
+        histories.append(getattr(pipeline, "history", None))
+        chosen.append(getattr(pipeline, "chosen", None))
+        if on_fold is not None:
+            on_fold(done, len(splits))
+
+    positions, lines = _gather(table, labels, grouping, splits, probabilities)
+    metrics = score_held_out(lines, classes)
+    metrics["grouping"] = grouping.summary
+    metrics["cv"] = {
+        "folds": len(splits) // cv.repeats,
+        "repeats": int(cv.repeats),
+        "holdout": None if cv.holdout is None else float(cv.holdout),
+        "seed": int(seed),
+    }
+    predictions = _predictions(table.rows.iloc[positions], lines, classes, with_repeats=cv.repeats > 1)
+    return Evaluation(metrics, predictions, histories, chosen)
+
+
+def training_rows(
+    table: FeatureTable,
+    classes: Sequence[str],
+    grouping: Grouping,
+    seed: int = 0,
+    device: torch.device | str = "cpu",
+) -> TrainingRows:
+    """All of a table's rows on the device, checked for what a fit cannot use."""
+    if not len(table) or not table.columns:
+        raise EEGTorchError(f"Nothing to train on: {len(table)} rows of {len(table.columns)} features.")
+    if len(grouping.ids) != len(table):
+        raise EEGTorchError(f"The grouping has {len(grouping.ids)} rows, but the table has {len(table)}.")
+    labels = _class_positions(table.rows, classes)
+    _check_finite(table)
+    return TrainingRows(
+        features=table.features.to(device),
+        labels=torch.tensor(labels, device=device),
+        groups=torch.tensor(grouping.ids, device=device),
+        n_classes=len(classes),
+        seed=seed,
+        n_channels=len(table.meta.get("channels") or ()) or 1,
+    )
+
+
+def _class_positions(rows: pd.DataFrame, classes: Sequence[str]) -> NDArray[np.int64]:
+    names = rows["label"].fillna("")
+    if (unlabelled := (names == "").to_numpy()).any():
+        raise EEGTorchError(
+            f"{unlabelled.sum()} of the {len(rows)} rows have no label, the first in "
+            f"{_place(rows, unlabelled.argmax())}. Training needs a label for each: put the recordings "
+            "in a subfolder for each class, or give a label column in data=manifest."
+        )
+    positions = pd.Index(list(classes)).get_indexer(names).astype(np.int64)
+    if (positions < 0).any():
+        first = positions.argmin()
+        raise EEGTorchError(
+            f"The label '{names.iloc[first]}' of {_place(rows, first)} is not one of the classes "
+            f"({', '.join(classes)}). Name it in task=, or leave those rows out."
+        )
+    return positions
+
+
+def _check_finite(table: FeatureTable) -> None:
+    # A row's extremes carry any NaN or infinity, and need no mask the size of the table.
+    bad = ~(table.features.amin(1).isfinite() & table.features.amax(1).isfinite()).cpu().numpy()
+    if bad.any():
+        row = int(bad.argmax())
+        column = int(table.features[row].isfinite().cpu().numpy().argmin())
+        raise EEGTorchError(
+            f"{bad.sum()} of the {len(table)} rows hold features that are not finite. The first is "
+            f"'{table.columns[column]}' = {table.features[row, column].item()} in {_place(table.rows, row)}. "
+            "Leave out those rows or that feature."
+        )
+
+
+def _place(rows: pd.DataFrame, position: int | np.integer) -> str:
+    row = rows.iloc[position]
+    return f"recording '{row['recording']}' at {row['start_s']:g} s"
+
+
+def _gather(
+    table: FeatureTable,
+    labels: NDArray[np.int64],
+    grouping: Grouping,
+    splits: list[Split],
+    probabilities: list[NDArray[np.float32]],
+) -> tuple[NDArray[np.int64], HeldOut]:
+    """Each held-out line's row in the table, and the lines, by repeat and then by row."""
+    sizes = [len(part) for part in probabilities]
+    positions = np.concatenate([split.held_out for split in splits])
+    repeats = np.repeat([split.repeat for split in splits], sizes)
+    order = np.lexsort((positions, repeats))
+    positions = positions[order]
+    return positions, HeldOut(
+        labels=labels[positions],
+        probabilities=np.concatenate(probabilities)[order],
+        groups=grouping.ids[positions],
+        recordings=table.rows["recording"].fillna("").to_numpy()[positions],
+        repeats=repeats[order],
+        folds=np.repeat([split.fold for split in splits], sizes)[order],
+    )
+
+
+def _predictions(
+    rows: pd.DataFrame, lines: HeldOut, classes: Sequence[str], with_repeats: bool
+) -> pd.DataFrame:
+    names = np.array(classes, dtype=object)
+    return pd.DataFrame(
+        {
+            **{field: rows[field].to_numpy() for field in ("recording", "subject", "start_s")},
+            "fold": lines.folds,
+            "label": names[lines.labels],
+            "predicted": names[lines.probabilities.argmax(1)],
+            **{f"p_{name}": lines.probabilities[:, index] for index, name in enumerate(classes)},
+            **({"repeat": lines.repeats} if with_repeats else {}),
+        }
+    )

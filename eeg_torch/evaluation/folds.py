@@ -1,0 +1,120 @@
+"""The outer splits. They depend on the labels, the groups and the seed alone, so a sweep's jobs are paired."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eeg_torch.errors import EEGTorchError, require_choice, require_int, require_number
+from eeg_torch.evaluation.grouping import GROUP_CHOICES, Grouping
+from eeg_torch.models.splits import assign_folds, class_counts
+
+# Keeps the second repeat of seed 0 from being the first of seed 1.
+_REPEAT_STRIDE = 2**32
+
+_FINER_GROUPS = {
+    "subject+twins": "cv.group=recording (the scores then do not hold for new people)",
+    "subject": "cv.group=twins or cv.group=recording (the scores then do not hold for new people)",
+    "twins": "cv.group=recording (twins then raise the scores)",
+    "recording": "cv.group=none on windows (the scores then do not hold for new recordings)",
+}
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """``folds="all"`` leaves out one group at a time. ``holdout``, a fraction, takes the place of folds."""
+
+    folds: int | str = 10
+    repeats: int = 1
+    holdout: float | None = None
+    group: str = "auto"
+
+    def __post_init__(self) -> None:
+        if self.folds != "all":
+            try:
+                require_int("cv.folds", self.folds, at_least=2)
+            except EEGTorchError:
+                raise EEGTorchError(
+                    f"cv.folds must be a whole number of at least 2, or all, not {self.folds!r}. "
+                    "For a single split, set a fraction such as cv.holdout=0.2."
+                ) from None
+        require_int("cv.repeats", self.repeats)
+        if self.holdout is not None:
+            require_number("cv.holdout", self.holdout, above=0, below=1)
+        require_choice("cv.group", self.group, GROUP_CHOICES)
+
+
+@dataclass(frozen=True)
+class Split:
+    repeat: int
+    fold: int
+    fold_of_row: NDArray[np.int64]  # shared by the splits of a repeat
+
+    @property
+    def train(self) -> NDArray[np.int64]:
+        return np.flatnonzero(self.fold_of_row != self.fold)
+
+    @property
+    def held_out(self) -> NDArray[np.int64]:
+        return np.flatnonzero(self.fold_of_row == self.fold)
+
+
+def make_splits(
+    labels: NDArray[np.int64], classes: Sequence[str], grouping: Grouping, cv: CrossValidation, seed: int
+) -> list[Split]:
+    """Every split of every repeat. ``labels`` are positions in ``classes``; each split trains on them all."""
+    _check_classes(labels, classes, grouping)
+    n_folds = grouping.n_groups if cv.folds == "all" else int(cv.folds)
+    if cv.holdout is None and n_folds > grouping.n_groups:
+        raise EEGTorchError(
+            f"{n_folds} folds need at least {n_folds} groups, but there are only {grouping.n_groups} "
+            f"(grouped by {grouping.kind}). Set cv.folds={grouping.n_groups}{_or_finer(grouping)}."
+        )
+    splits = []
+    for repeat in range(cv.repeats):
+        repeat_seed = seed + repeat * _REPEAT_STRIDE
+        if cv.holdout is not None:
+            fold_of_row = assign_folds(labels, grouping.ids, [cv.holdout, 1 - cv.holdout], repeat_seed)
+        elif cv.folds == "all":
+            fold_of_row = grouping.ids
+        else:
+            fold_of_row = assign_folds(labels, grouping.ids, [1.0] * n_folds, repeat_seed)
+        _check_spread(labels, classes, fold_of_row)
+        splits += [Split(repeat, fold, fold_of_row) for fold in range(n_folds if cv.holdout is None else 1)]
+    return splits
+
+
+def _check_classes(labels: NDArray[np.int64], classes: Sequence[str], grouping: Grouping) -> None:
+    if len(classes) < 2:
+        raise EEGTorchError(
+            f"Training needs at least 2 classes, but there is only {', '.join(classes) or 'unlabelled data'}."
+        )
+    rows = np.bincount(labels, minlength=len(classes))
+    if empty := [name for name, count in zip(classes, rows, strict=True) if not count]:
+        raise EEGTorchError(
+            f"Class '{empty[0]}' has no rows. Add recordings of it, or leave it out of task=."
+        )
+    groups = (class_counts(labels, grouping.ids)[0] > 0).sum(0)
+    if groups.min() < 2:
+        lone = int(groups.argmin())
+        counts = ", ".join(f"{name}: {count}" for name, count in zip(classes, groups, strict=True))
+        raise EEGTorchError(
+            f"Class '{classes[lone]}' has its {rows[lone]} row(s) in a single group (grouped by "
+            f"{grouping.kind}), so it cannot be both trained and tested. Groups by class: {counts}. "
+            f"Add recordings of it, or leave it out of task={_or_finer(grouping)}."
+        )
+
+
+def _check_spread(labels: NDArray[np.int64], classes: Sequence[str], fold_of_row: NDArray[np.int64]) -> None:
+    """Groups that mix classes can leave no way to spread them all."""
+    folds = (class_counts(labels, fold_of_row)[0] > 0).sum(0)
+    if folds.min() < 2:
+        raise EEGTorchError(
+            f"Class '{classes[folds.argmin()]}' fell wholly on one side of a split, since its few groups "
+            "also hold other classes. Set cv.folds=all without cv.holdout, or try another seed."
+        )
+
+
+def _or_finer(grouping: Grouping) -> str:
+    return f", or set {_FINER_GROUPS[grouping.kind]}" if grouping.kind in _FINER_GROUPS else ""

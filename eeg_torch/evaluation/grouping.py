@@ -1,0 +1,168 @@
+"""Which rows must stay on one side of every split."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from eeg_torch.errors import EEGTorchError, require_choice, warn
+from eeg_torch.evaluation.components import join
+
+GROUP_CHOICES = ("auto", "subject", "twins", "recording", "none")
+_EXAMPLES_NAMED = 3
+
+TwinFinder = Callable[[], Mapping[str, int]]
+
+
+@dataclass(frozen=True)
+class Grouping:
+    kind: str  # subject, twins, subject+twins, recording or none
+    ids: NDArray[np.int64]  # a number from 0 for each row
+    summary: dict[str, Any]  # JSON
+
+    @property
+    def n_groups(self) -> int:
+        return int(self.ids.max(initial=-1)) + 1
+
+
+def choose_groups(
+    rows: pd.DataFrame, group: str = "auto", twins: TwinFinder | None = None, check_subjects: bool = False
+) -> Grouping:
+    """Group a feature table's rows as ``cv.group`` asks, and warn of what could still leak.
+
+    ``twins`` gives each recording's twin group. It is called at most once, and only if needed; pass None
+    where the signals are not at hand. With ``check_subjects`` it is called even if every subject is known:
+    twins under different subjects are then reported, and under ``auto`` their subjects are joined.
+    """
+    require_choice("cv.group", group, GROUP_CHOICES)
+    names = _text(rows["recording"])
+    recordings = _numbered(names)
+    subject_names = _text(rows["subject"]).str.strip().str.casefold()
+    known = (subject_names != "").to_numpy()
+    subjects = _numbered(subject_names)
+    kind = _kind(group, known, twins is not None)
+    notes = _doubts(group, kind, known)
+
+    ids = np.arange(len(rows), dtype=np.int64) if kind == "none" else recordings
+    if "subject" in kind:
+        ids = _merged(ids, subjects)
+    twin_summary = None
+    if twins is not None and ("twins" in kind or (kind == "subject" and check_subjects)):
+        found = twins()
+        twin_ids = _merged(recordings, _numbered(names.map(lambda name: str(found.get(name, "")))))
+        across = _spanning(twin_ids[known], subjects[known])
+        sizes = pd.Series(recordings).groupby(twin_ids).nunique()
+        twin_summary = {
+            "groups": int((sizes > 1).sum()),
+            "recordings": int(sizes[sizes > 1].sum()),
+            "across_subjects": len(across),
+        }
+        if len(across):
+            examples = [names[twin_ids == twin].unique() for twin in across[:_EXAMPLES_NAMED]]
+            notes.append(_across_subjects(len(across), examples, joined=group != "subject"))
+            kind = "subject+twins" if group == "auto" else kind
+        if "twins" in kind:
+            ids = _merged(ids, twin_ids)
+            if sizes.max() > max(2, sizes.sum() / 2):
+                notes.append(
+                    f"{sizes.max()} of the {sizes.sum()} recordings form one group of twins. Mains hum, "
+                    "drift or very short recordings can cause that; if so, set cv.group=subject or recording."
+                )
+    if group in ("twins", "recording") and (split := len(_spanning(subjects, ids))):
+        notes.append(
+            f"cv.group={group} lets {split} subject(s) lie on both sides of a split, so the scores do not "
+            "hold for new people. cv.group=auto keeps each subject whole."
+        )
+    for note in notes:
+        warn(note)
+
+    summary = {
+        "kind": kind,
+        "requested": group,
+        "groups": len(np.unique(ids)),
+        "rows": len(rows),
+        "recordings": len(np.unique(recordings)),
+        "subjects": len(np.unique(subjects[known])),
+        "rows_without_subject": int((~known).sum()),
+        "largest_group_rows": int(np.bincount(ids).max(initial=0)),
+        "groups_spanning_classes": len(_spanning(ids, _text(rows["label"]).to_numpy())),
+        "twins": twin_summary,
+        "notes": notes,
+    }
+    return Grouping(kind, ids, summary)
+
+
+def _kind(group: str, known: NDArray[np.bool_], has_signals: bool) -> str:
+    if group == "subject" and not known.all():
+        raise EEGTorchError(
+            f"cv.group=subject needs every row's subject, but {(~known).sum()} of the {len(known)} rows have "
+            "none. Give them one (the subject column of data=manifest), or set cv.group=auto."
+        )
+    if group == "twins" and not has_signals:
+        raise EEGTorchError(
+            "cv.group=twins needs the signals, and this data holds only features. "
+            "Train on the recordings, or set cv.group=subject or cv.group=recording."
+        )
+    if group != "auto":
+        return group
+    if not known.any():
+        return "twins" if has_signals else "recording"
+    return "subject+twins" if has_signals and not known.all() else "subject"
+
+
+def _doubts(group: str, kind: str, known: NDArray[np.bool_]) -> list[str]:
+    if kind == "none":
+        return [
+            "cv.group=none lets windows of one recording, twins and subjects lie on both sides of a split. "
+            "The scores may be far higher than on new data."
+        ]
+    if group == "auto" and kind == "recording":
+        return [
+            "No subjects are known, and twins cannot be found without the signals, so rows are grouped by "
+            "recording. Copies of a recording would raise the scores."
+        ]
+    if group == "auto" and known.any() and not known.all():
+        others = "with their twins" if "twins" in kind else "by recording"
+        return [
+            f"{(~known).sum()} of the {len(known)} rows have no subject. Known subjects are kept whole, and "
+            f"the other rows are grouped {others}. The scores hold for new people only if each of those "
+            "groups is a different person: give every recording a subject to be sure."
+        ]
+    return []
+
+
+def _across_subjects(count: int, examples: list[Any], joined: bool) -> str:
+    named = "; ".join(" and ".join(names[:_EXAMPLES_NAMED]) for names in examples)
+    outcome = (
+        "They are kept in one fold."
+        if joined
+        else "They may lie on both sides of a split; cv.group=auto keeps them in one fold."
+    )
+    return f"{count} group(s) of twins or copies lie under different subjects ({named}). {outcome}"
+
+
+def _text(column: pd.Series) -> pd.Series:
+    return column.astype(object).where(column.notna(), "").astype(str)
+
+
+def _numbered(names: pd.Series) -> NDArray[np.int64]:
+    """A number for each name, and one of its own for each row that has none."""
+    codes, distinct = pd.factorize(names)
+    own = len(distinct) + np.arange(len(names))
+    return pd.factorize(np.where((names == "").to_numpy(), own, codes))[0].astype(np.int64)
+
+
+def _merged(ids: NDArray[np.int64], others: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The finest groups that split neither kind."""
+    _, first_row, position = np.unique(others, return_index=True, return_inverse=True)
+    apart = np.flatnonzero(ids != ids[first_row[position]])
+    return join(ids, apart, first_row[position][apart])
+
+
+def _spanning(ids: NDArray[np.int64], values: NDArray) -> NDArray[np.int64]:
+    """The groups whose rows differ in their values."""
+    distinct = pd.Series(values).groupby(ids).nunique()
+    return distinct.index[distinct > 1].to_numpy()
