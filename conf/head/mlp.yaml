@@ -1,0 +1,12 @@
+# Multilayer perceptron with early stopping
+name: mlp
+hidden: [30, 20, 20, 20]
+dropout: 0.1
+max_epochs: 200
+patience: 20
+validation: 0.15
+batch_size: 64
+learning_rate: 0.003
+weight_decay: 0.01
+label_smoothing: 0.05
+class_weight: null

@@ -1,0 +1,190 @@
+"""Fitted steps and a head, from a table of features to class probabilities."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+import eeg_torch.models.heads
+import eeg_torch.models.steps  # noqa: F401
+from eeg_torch.errors import EEGTorchError, require_int
+from eeg_torch.functional.precision import full_precision
+from eeg_torch.models.base import HEADS, STEPS, Head, TrainingRows
+from eeg_torch.models.seeding import seeded
+from eeg_torch.models.tuning import best_candidate, candidates_of, check_tune
+from eeg_torch.registry import Registry, Spec, complete_options
+
+
+class Pipeline(nn.Module):
+    """``forward`` maps (row, column) features to (row, class) probabilities.
+
+    >>> pipeline = Pipeline(["standardize"], {"name": "knn", "k": 3}, tune={"grid": {"k": [1, 3, 5]}})
+
+    ``tune`` chooses among the head's options by ``folds`` group folds within the training rows.
+    """
+
+    # A row of zeros with the width, dtype and device of the training rows; None until fitted.
+    blank_row: Tensor | None
+
+    def __init__(self, steps: Sequence[Spec], head: Spec, tune: Mapping[str, Any] | None = None) -> None:
+        super().__init__()
+        if isinstance(steps, str) or not isinstance(steps, Sequence):
+            raise EEGTorchError(f"steps must be a list, such as [standardize, pca], not {steps!r}.")
+        self._step_specs = [_completed(STEPS, step) for step in steps]
+        self._head_spec = _completed(HEADS, head)
+        self._tune = check_tune(_plain(tune))
+        self.steps = self._new_steps()
+        self.head: Head = HEADS.build(self._head_spec)
+        self.register_buffer("blank_row", None)
+        if self._tune:
+            # A bad value in the grid fails here, before any features are computed.
+            name, options = HEADS.split(self._head_spec)
+            complete_options(f"head {name} in tune.grid", HEADS[name], options | self._tune["grid"])
+            for candidate in candidates_of(options, self._tune["grid"]):
+                HEADS[name](**candidate)
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        """The arguments as JSON, with every default written out and the tuned options in the head."""
+        return deepcopy({"steps": self._step_specs, "head": self._head_spec, "tune": self._tune})
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """The head's options that tuning picked; empty without tuning."""
+        if self._tune is None or self.blank_row is None:
+            return {}
+        return {option: deepcopy(self._head_spec[option]) for option in self._tune["grid"]}
+
+    @property
+    def history(self) -> dict[str, list[float]]:
+        """A network head's learning curves, a value an epoch; empty for other heads and after ``restore``."""
+        return deepcopy(getattr(self.head, "history", {}))
+
+    def fit(self, rows: TrainingRows) -> None:
+        """Fit afresh, on the rows' device. The result depends on the rows and their seed alone."""
+        rows = _checked(rows)
+        name, options = HEADS.split(self._head_spec)
+        with full_precision(), seeded(rows.seed, rows.features.device):
+            if self._tune:
+                candidates = candidates_of(options, self._tune["grid"])
+                options = dict(
+                    best_candidate(HEADS[name], candidates, rows, self._tune["folds"], self._prepare)
+                )
+            steps, head = self._new_steps(), HEADS[name](**options)
+            head.fit(_fit_steps(steps, rows))
+        self.steps, self.head, self._head_spec = steps, head, {"name": name, **options}
+        self.blank_row = rows.features.new_zeros(rows.features.shape[1])
+
+    def forward(self, features: Tensor) -> Tensor:
+        if self.blank_row is None:
+            raise EEGTorchError("The pipeline has not been fitted: call fit first.")
+        if features.ndim != 2 or features.shape[1] != len(self.blank_row):
+            raise EEGTorchError(
+                f"The model was fitted on rows of {len(self.blank_row)} features, "
+                f"but these have the shape {tuple(features.shape)}."
+            )
+        table = features.to(self.blank_row)
+        _require_finite(table)
+        with full_precision():
+            probabilities = self.head(self.steps(table))
+        return probabilities.to(features.device, features.dtype if features.is_floating_point() else None)
+
+    def state_dict(self, *arguments: Any, **options: Any) -> Any:
+        """Flat, and every tensor contiguous with its own memory, as safetensors wants them."""
+        state = super().state_dict(*arguments, **options)
+        if not arguments and not options:
+            return {
+                name: tensor.clone(memory_format=torch.contiguous_format) for name, tensor in state.items()
+            }
+        return state
+
+    @classmethod
+    def restore(cls, spec: Mapping[str, Any], state: Mapping[str, Tensor]) -> Self:
+        """The fitted pipeline with this ``spec`` and ``state_dict``, on the device of the tensors."""
+        pipeline = cls(**complete_options("pipeline", cls, spec))
+        parts: dict[str, Any] = {f"steps.{index}.": step for index, step in enumerate(pipeline.steps)}
+        parts["head."] = pipeline.head
+        if strays := [name for name in state if name != "blank_row" and not name.startswith(tuple(parts))]:
+            raise EEGTorchError(f"The saved tensor '{strays[0]}' belongs to no step or head of the model.")
+        try:
+            for prefix, part in parts.items():
+                part.restore(
+                    {name.removeprefix(prefix): state[name] for name in state if name.startswith(prefix)}
+                )
+            pipeline.blank_row = state["blank_row"]
+            # One trial row, so that a missing or misshapen tensor shows now and not at some later prediction.
+            with torch.no_grad():
+                pipeline(state["blank_row"].unsqueeze(0))
+        except (AttributeError, IndexError, KeyError, RuntimeError, TypeError, ValueError) as error:
+            raise EEGTorchError(
+                f"The saved tensors do not fit the model's steps and head: {error}"
+            ) from error
+        return pipeline
+
+    def _new_steps(self) -> nn.Sequential:
+        return nn.Sequential(*(STEPS.build(spec) for spec in self._step_specs))
+
+    def _prepare(self, rows: TrainingRows, held_out: Tensor) -> tuple[TrainingRows, Tensor]:
+        steps = self._new_steps()
+        rows = _fit_steps(steps, rows)
+        with torch.no_grad():
+            return rows, steps(held_out)
+
+
+def _fit_steps(steps: nn.Sequential, rows: TrainingRows) -> TrainingRows:
+    step: Any
+    for step in steps:
+        step.fit(rows)
+        with torch.no_grad():
+            rows = replace(rows, features=step(rows.features))
+    return rows
+
+
+def _checked(rows: TrainingRows) -> TrainingRows:
+    features = rows.features.detach()
+    if features.ndim != 2 or features.numel() == 0:
+        raise EEGTorchError(f"Fitting needs a (row, column) table with content, not {tuple(features.shape)}.")
+    if not rows.labels.shape == rows.groups.shape == features.shape[:1]:
+        raise EEGTorchError(
+            f"Each of the {len(features)} rows needs one label and one group, but their shapes are "
+            f"{tuple(rows.labels.shape)} and {tuple(rows.groups.shape)}."
+        )
+    if rows.labels.is_floating_point() or rows.labels.min() < 0 or rows.labels.max() >= rows.n_classes:
+        raise EEGTorchError(f"Labels must be whole numbers from 0 to {rows.n_classes - 1}.")
+    _require_finite(features)
+    return replace(
+        rows,
+        features=features if features.dtype == torch.float64 else features.float(),
+        labels=rows.labels.to(features.device, torch.int64),
+        groups=rows.groups.to(features.device, torch.int64),
+        seed=require_int("seed", rows.seed, at_least=0),
+    )
+
+
+def _require_finite(features: Tensor) -> None:
+    """The one wait for the device in a prediction: a head would turn a NaN into a plausible class."""
+    if features.is_meta or features.numel() == 0 or torch.stack(features.aminmax()).isfinite().all():
+        return
+    row, column = (~features.isfinite()).nonzero()[0].tolist()
+    raise EEGTorchError(
+        f"The feature in row {row}, column {column} (counted from 0) is {features[row, column].item()}. "
+        "Drop that row or fill in its value."
+    )
+
+
+def _completed(registry: Registry[Any], spec: Spec) -> dict[str, Any]:
+    name, options = registry.split(_plain(spec))
+    return {"name": name, **_plain(complete_options(f"{registry.kind} {name}", registry[name], options))}
+
+
+def _plain(value: Any) -> Any:
+    """Config nodes, tuples and NumPy values as the JSON types."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
