@@ -1,0 +1,7 @@
+"""The built-in decompositions. Importing a module here registers its parts."""
+
+from eeg_torch.features.decompositions import (  # noqa: F401
+    fourier,
+    signal,
+    wavelets,
+)

@@ -1,0 +1,186 @@
+"""Signals to named features, in chunks that fit a memory budget."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor, nn
+
+from eeg_torch.errors import EEGTorchError, require_int, require_number
+from eeg_torch.features import decompositions, measures, preprocessors  # noqa: F401 (registers the parts)
+from eeg_torch.features.branches import Block, measure_chunk
+from eeg_torch.features.layout import arrange, name_columns
+from eeg_torch.features.presets import load_preset
+from eeg_torch.features.spec import read_spec
+from eeg_torch.functional.cpu_workers import map_chunks
+from eeg_torch.functional.dispatch import use_cpu_path
+from eeg_torch.functional.inputs import as_signal
+from eeg_torch.functional.precision import full_precision
+from eeg_torch.functional.window import CACHE_SAMPLES, DEFAULT_MEMORY_MB
+
+# Part of every cache key: raise it when the same spec starts to give other values.
+EXTRACTOR_VERSION = 1
+
+# A band, its windows, their sorted and centred forms and powers, and the indices of a GPU's sort.
+_COPIES_PER_SAMPLE = 12
+_LONG_SIGNAL_SECONDS = 16
+_LONG_SIGNAL_SAMPLES = 4096
+
+
+class Extractor(nn.Module):
+    """(batch, channel, time) in µV -> (batch, feature), with the input's device and float dtype.
+
+    ``spec`` holds a ``preprocess`` list and ``branches``, each with a ``decomposition``, a number of
+    ``windows``, its ``measures`` and optionally the ``bands`` to keep. Nothing is fitted. Once moved to a
+    GPU, an extractor works there, and takes input from the CPU a chunk at a time.
+    """
+
+    _placement: Tensor
+
+    def __init__(self, spec: Mapping[str, Any], sfreq: float, memory_mb: float = DEFAULT_MEMORY_MB) -> None:
+        super().__init__()
+        self.sfreq = require_number("sfreq", sfreq, above=0)
+        self.memory_mb = require_number("memory_mb", memory_mb, above=0)
+        self._plan = read_spec(spec)
+        self._latest_samples: int | None = None
+        self.register_buffer("_placement", torch.empty(0), persistent=False)
+
+    @classmethod
+    def from_preset(
+        cls, name: str, /, sfreq: float, *, memory_mb: float = DEFAULT_MEMORY_MB, **knobs: Any
+    ) -> Self:
+        """The extractor of ``features=name``; ``knobs`` are its keys, such as ``q=3`` or ``windows=2``."""
+        return cls(load_preset(name, knobs), sfreq, memory_mb)
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        """Plain JSON, with every default written out, that rebuilds this extractor."""
+        return self._plan.spec
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Parts are found again by name, so that their functions need not be picklable.
+        state = {key: value for key, value in vars(self).items() if key != "_plan"}
+        return type(self), (self.spec, self.sfreq), state
+
+    def columns(self, channels: Sequence[str], samples: int | None = None) -> list[str]:
+        """The names of the features, such as ``C3/tqwt_3/w2/std``.
+
+        Short signals may have fewer levels or bins. Without ``samples``, the names are those for the length
+        of the latest input, or for a long signal before the first.
+        """
+        if isinstance(channels, str) or len(channels) == 0:
+            raise EEGTorchError(f"channels is a list of names, such as ['C3', 'C4'], not {channels!r}.")
+        count = len(channels) if self._plan.across_channels else 1
+        samples = self._latest_samples if samples is None else require_int("samples", samples)
+        blocks = self._probe_long(count) if samples is None else self._probe(count, samples)
+        return name_columns(self._plan, blocks, [str(channel) for channel in channels])
+
+    def forward(self, x: Tensor | ArrayLike) -> Tensor:
+        signal = as_signal(x)
+        _check_shape(signal)
+        _check_finite(signal, self.sfreq)
+        rows, channels, samples = signal.shape
+        with full_precision():
+            features = self._extract(signal) if rows else arrange(self._probe(channels, samples))[:0]
+        self._latest_samples = samples
+        return features.to(signal.device, signal.dtype)
+
+    def _extract(self, x: Tensor) -> Tensor:
+        rows, channels, samples = x.shape
+        device = x.device if self._placement.device.type == "cpu" else self._placement.device
+        dtype = torch.promote_types(x.dtype, torch.float32)
+        on_cpu = device.type == "cpu" and use_cpu_path(x)
+        each = map_chunks if on_cpu else map
+        memory_mb = self.memory_mb / (torch.get_num_threads() if on_cpu else 1)
+        fitting = memory_mb * 2**20 / (dtype.itemsize * _COPIES_PER_SAMPLE * self._plan.growth)
+        fewest = channels if self._plan.across_channels else 1
+        signals = max(fewest, int((min(fitting, CACHE_SAMPLES) if on_cpu else fitting) / samples))
+
+        def measure(chunk: Tensor) -> list[Block]:
+            chunk = chunk.to(device, dtype)
+            return measure_chunk(self._plan, chunk if on_cpu else _pad_rows(chunk), self.sfreq, memory_mb)
+
+        def extract_rows(chunk: Tensor, signals: int) -> Tensor:
+            by_channels = list(each(measure, chunk.split(signals, dim=1)))
+            return arrange(_join_channels(by_channels))[: len(chunk)]
+
+        pieces = []
+        done = 0
+        while done < rows:
+            chunks = x[done:].split(_power_of_two_within(signals / channels))
+            try:
+                for piece in each(partial(extract_rows, signals=signals), chunks):
+                    pieces.append(piece)
+                    done += len(piece)
+            except torch.OutOfMemoryError:
+                tried = min(signals, len(chunks[0]) * channels)
+                if tried <= fewest:
+                    raise EEGTorchError(
+                        f"{device} ran out of memory on {fewest} × {samples} samples, the smallest chunk. "
+                        "Cut the recording into shorter windows (window.seconds), or use device=cpu."
+                    ) from None
+                signals = max(fewest, tried // 2)
+        return torch.cat(pieces)
+
+    def _probe(self, channels: int, samples: int) -> list[Block]:
+        """One row of noise on the CPU: parts name their results as they compute them."""
+        noise = torch.randn(1, channels, samples, generator=torch.Generator().manual_seed(0), device="cpu")
+        with torch.no_grad(), full_precision():
+            return measure_chunk(self._plan, noise, self.sfreq, self.memory_mb)
+
+    def _probe_long(self, channels: int) -> list[Block]:
+        samples = max(_LONG_SIGNAL_SAMPLES, 2 * _power_of_two_within(_LONG_SIGNAL_SECONDS * self.sfreq))
+        try:
+            return self._probe(channels, samples)
+        except EEGTorchError:
+            # Many levels need more samples. Any other fault shows again.
+            return self._probe(channels, 32 * samples)
+
+
+def _power_of_two_within(count: float) -> int:
+    return 1 << max(0, int(count).bit_length() - 1)
+
+
+def _join_channels(parts: list[list[Block]]) -> list[Block]:
+    if len(parts) == 1:
+        return parts[0]
+    return [
+        replace(same[0], values=torch.cat([block.values for block in same], 1))
+        for same in zip(*parts, strict=True)
+    ]
+
+
+def _pad_rows(x: Tensor) -> Tensor:
+    """Repeat the last row up to one of four sizes an octave, since a GPU keeps an FFT plan for each shape."""
+    step = _power_of_two_within(len(x) / 4)
+    rows = torch.arange(math.ceil(len(x) / step) * step, device=x.device)
+    return x.index_select(0, rows.clamp(max=len(x) - 1))
+
+
+def _check_shape(x: Tensor) -> None:
+    if x.ndim != 3:
+        way_out = {
+            1: " For one signal, pass x[None, None].",
+            2: " Pass x[None] for one recording, or x[:, None] for a batch with one channel.",
+        }.get(x.ndim, "")
+        raise EEGTorchError(f"An extractor takes (batch, channel, time), not {tuple(x.shape)}.{way_out}")
+    if 0 in x.shape[1:]:
+        raise EEGTorchError(f"The input of shape {tuple(x.shape)} needs at least one channel and one sample.")
+
+
+def _check_finite(x: Tensor, sfreq: float) -> None:
+    # A sum is one pass and one host sync. Only if it is not finite are the rows searched.
+    if x.is_meta or x.detach().sum(dtype=torch.promote_types(x.dtype, torch.float32)).isfinite():
+        return
+    for row, signals in enumerate(x.detach()):
+        faults = ~signals.isfinite()
+        if faults.any():
+            channel, sample = divmod(int(faults.flatten().byte().argmax()), x.shape[-1])
+            raise EEGTorchError(
+                f"Row {row}, channel {channel} holds {float(signals[channel, sample])} at "
+                f"{sample / sfreq:.3f} s (sample {sample}). Repair the value, or leave that row out."
+            )

@@ -1,0 +1,5 @@
+"""The built-in measures. Importing a module here registers its parts."""
+
+from eeg_torch.features.measures import (  # noqa: F401
+    statistics,
+)

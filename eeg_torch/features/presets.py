@@ -1,0 +1,33 @@
+"""The extractors in ``conf/features``: knobs at the top, and a spec that refers to them."""
+
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any, cast
+
+from eeg_torch.errors import require_choice
+from eeg_torch.features.spec import SPEC_KEYS, as_plain
+
+_FOLDER = files("eeg_torch.conf") / "features"
+
+
+def preset_names() -> list[str]:
+    return sorted(
+        entry.name.removesuffix(".yaml") for entry in _FOLDER.iterdir() if entry.name.endswith(".yaml")
+    )
+
+
+def spec_of(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The spec in a resolved preset, without its knobs."""
+    return as_plain({key: config[key] for key in SPEC_KEYS if key in config})
+
+
+def load_preset(name: str, knobs: Mapping[str, Any]) -> dict[str, Any]:
+    """The spec of a preset with these knobs turned."""
+    from omegaconf import OmegaConf
+
+    require_choice("preset", name, preset_names())
+    config = OmegaConf.create((_FOLDER / f"{name}.yaml").read_text(encoding="utf-8"))
+    known = [str(key) for key in config if key != "branches"]
+    for knob, value in knobs.items():
+        config[require_choice(f"option of the {name} preset:", knob, known)] = as_plain(value)  # type: ignore[index]
+    return spec_of(cast(dict[str, Any], OmegaConf.to_container(config, resolve=True)))

@@ -1,0 +1,148 @@
+"""An extractor's description: checked, with defaults completed, and bound to the registered parts."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from eeg_torch.errors import EEGTorchError, require_choice, require_int
+from eeg_torch.features.parts import DECOMPOSITIONS, MEASURES, PREPROCESSORS, Measure, Part, Transform
+from eeg_torch.registry import Registry, Spec, complete_options
+
+Kind = TypeVar("Kind", bound=Part)
+
+SPEC_KEYS = ("preprocess", "branches")
+_BRANCH_KEYS = ("decomposition", "bands", "windows", "measures")
+
+
+@dataclass(frozen=True)
+class Bound(Generic[Kind]):
+    """A part with all its options."""
+
+    name: str
+    part: Kind
+    options: dict[str, Any]
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.part.function(*arguments, **self.options)
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        return {"name": self.name, **self.options}
+
+
+@dataclass(frozen=True)
+class Branch:
+    decomposition: Bound[Transform]
+    bands: list[str] | None
+    windows: int
+    measures: list[Bound[Measure]]
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        return {
+            "decomposition": self.decomposition.spec,
+            "bands": self.bands,
+            "windows": self.windows,
+            "measures": [measure.spec for measure in self.measures],
+        }
+
+
+@dataclass(frozen=True)
+class Plan:
+    preprocess: list[Bound[Transform]]
+    branches: list[Branch]
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        return as_plain(
+            {
+                "preprocess": [step.spec for step in self.preprocess],
+                "branches": [branch.spec for branch in self.branches],
+            }
+        )
+
+    @property
+    def across_channels(self) -> bool:
+        """Whether some part must see all channels at once."""
+        parts: list[Bound[Any]] = list(self.preprocess)
+        for branch in self.branches:
+            parts += [branch.decomposition, *branch.measures]
+        return any(bound.part.across_channels for bound in parts)
+
+    @property
+    def growth(self) -> float:
+        """About how many samples are measured for each sample of the input."""
+        growth = sum(_growth(branch.decomposition) for branch in self.branches)
+        for step in self.preprocess:
+            growth *= max(1, _growth(step))
+        return growth
+
+
+def as_plain(value: Any) -> Any:
+    """A copy of ``value`` in JSON's types: tuples, NumPy values and configs become lists, numbers, dicts."""
+
+    def convert(item: Any) -> Any:
+        if isinstance(item, Mapping):
+            return dict(item)
+        if isinstance(item, Sequence):
+            return list(item)
+        if hasattr(item, "tolist"):
+            return item.tolist()
+        raise EEGTorchError(f"An extractor's options are numbers, text, lists and mappings, not {item!r}.")
+
+    return json.loads(json.dumps(value, default=convert))
+
+
+def read_spec(spec: Mapping[str, Any]) -> Plan:
+    fields = _fields("extractor", as_plain(spec), SPEC_KEYS)
+    preprocess = [_bind(PREPROCESSORS, step, positional=2) for step in _listed(fields.get("preprocess"))]
+    branches = [_read_branch(branch) for branch in _listed(fields.get("branches"))]
+    if not branches:
+        raise EEGTorchError("An extractor needs 'branches': a list of at least one branch.")
+    return Plan(preprocess, branches)
+
+
+def _read_branch(spec: Any) -> Branch:
+    fields = _fields("branch", spec, _BRANCH_KEYS)
+    measures = [_bind(MEASURES, measure, positional=1) for measure in _listed(fields.get("measures"))]
+    if not measures:
+        raise EEGTorchError("A branch needs at least one measure. `eeg-torch list` names them.")
+    for position, measure in enumerate(measures):
+        if measure in measures[:position]:
+            raise EEGTorchError(f"The measure '{measure.name}' is listed twice in one branch. Remove one.")
+    bands = fields.get("bands")
+    if bands == []:
+        raise EEGTorchError("A branch's 'bands' is empty. Name at least one, or use null for all.")
+    return Branch(
+        decomposition=_bind(DECOMPOSITIONS, fields.get("decomposition", "signal"), positional=2),
+        bands=None if bands is None else [str(band) for band in _listed(bands)],
+        windows=require_int("windows", fields.get("windows", 1)),
+        measures=measures,
+    )
+
+
+def _fields(owner: str, spec: Any, keys: Sequence[str]) -> dict[str, Any]:
+    if not isinstance(spec, dict):
+        raise EEGTorchError(f"Each {owner} is a mapping with the keys {', '.join(keys)}, not {spec!r}.")
+    for key in spec:
+        require_choice(f"{owner} key", key, keys)
+    return spec
+
+
+def _listed(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]
+
+
+def _bind(registry: Registry[Kind], spec: Spec, positional: int) -> Bound[Kind]:
+    name, options = registry.split(spec)
+    part = registry[name]
+    completed = complete_options(f"{registry.kind} {name}", part.function, options, positional)
+    return Bound(name, part, as_plain(completed))
+
+
+def _growth(transform: Bound[Transform]) -> float:
+    growth = transform.part.growth
+    return growth(transform.options) if callable(growth) else growth

@@ -1,0 +1,80 @@
+"""Statistics of windows."""
+
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+from eeg_torch.errors import EEGTorchError, require_choice
+from eeg_torch.functional.cpu_workers import map_chunks
+from eeg_torch.functional.dispatch import use_cpu_path
+from eeg_torch.functional.inputs import signal_transform
+from eeg_torch.functional.window import CACHE_SAMPLES, Window, root, split_windows
+
+DEFAULT_STATS = ("min", "max", "mean", "median", "q1", "q3", "range", "std", "skew", "var")
+
+
+def _mode(window: Window) -> Tensor:
+    ordered = window.sorted
+    position = torch.arange(window.length, device=ordered.device, dtype=torch.int32)
+    starts_run = ordered != ordered.roll(1, -1)
+    repeats = position - (starts_run * position).cummax(-1).values
+    # argmax takes the first of equal runs on every device, and that is the smallest value.
+    return window.keep_nan(ordered.gather(-1, repeats.argmax(-1, keepdim=True)).squeeze(-1))
+
+
+def _standardised_moment(window: Window, order: int) -> Tensor:
+    return window.moment(order) / window.unless_flat(window.moment(2), 1).pow(order / 2)
+
+
+def _rms(window: Window) -> Tensor:
+    peak = torch.maximum(window.maximum, -window.minimum)
+    peak = peak.masked_fill(peak == 0, 1)
+    return peak * root((window.mean / peak).square() + (window.std(ddof=0) / peak).square())
+
+
+STATISTICS: dict[str, Callable[[Window], Tensor]] = {
+    "min": lambda window: window.minimum,
+    "max": lambda window: window.maximum,
+    "mean": lambda window: window.mean,
+    "mean_abs": lambda window: window.values.abs().mean(-1),
+    "median": lambda window: window.quantile(0.5),
+    "mode": _mode,
+    "q1": lambda window: window.quantile(0.25),
+    "q3": lambda window: window.quantile(0.75),
+    "iqr": lambda window: window.quantile(0.75) - window.quantile(0.25),
+    "range": lambda window: window.range,
+    "std": lambda window: window.std(),
+    "var": lambda window: window.std().square(),
+    "skew": lambda window: _standardised_moment(window, 3),
+    "kurtosis": lambda window: window.unless_flat(_standardised_moment(window, 4) - 3),
+    "rms": _rms,
+    "energy": lambda window: window.values.square().sum(-1),
+}
+
+
+@signal_transform
+def window_stats(x: Tensor, windows: int = 1, stats: Sequence[str] = DEFAULT_STATS) -> Tensor:
+    """Statistics of equal, adjacent windows: (..., time) -> (..., window, stat).
+
+    A window has ``time // windows`` samples; the leftover samples at the end are left out.
+
+    ``stats`` are any of min, max, mean, mean_abs, median, mode, q1, q3, iqr, range, std, var, skew, kurtosis,
+    rms and energy. Quantiles are NumPy's linear ones, std and var have ddof=1, skew and (excess) kurtosis are
+    SciPy's, and the mode is the smallest of the most frequent values. Where max equals min, std, var, skew
+    and kurtosis are 0. A NaN makes its own window's statistics NaN, and changes no other.
+    """
+    names = [stats] if isinstance(stats, str) else list(stats)
+    if not names:
+        raise EEGTorchError(f"stats is empty. Choose from: {', '.join(STATISTICS)}.")
+    statistics = [STATISTICS[require_choice("statistic", name, STATISTICS)] for name in names]
+    split = split_windows(x, windows)
+
+    def measure(values: Tensor) -> Tensor:
+        window = Window(values)
+        return torch.stack([statistic(window) for statistic in statistics], -1)
+
+    if not use_cpu_path(x) or x.numel() <= CACHE_SAMPLES:
+        return measure(split)
+    chunks = split.reshape(-1, *split.shape[-2:]).split(max(1, CACHE_SAMPLES // x.shape[-1]))
+    return torch.cat(list(map_chunks(measure, chunks))).view(*split.shape[:-1], len(names))

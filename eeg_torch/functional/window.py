@@ -1,0 +1,161 @@
+"""A batch of windows, and the intermediates that its measures share."""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import torch
+from torch import Tensor
+
+from eeg_torch.errors import EEGTorchError, require_int
+from eeg_torch.functional.sorting import sort_values
+
+Shared = TypeVar("Shared")
+
+DEFAULT_MEMORY_MB = 1024
+# Samples in a chunk that stays in a CPU's cache and still outweighs the cost of calling each operator.
+CACHE_SAMPLES = 2**19
+
+
+def split_windows(x: Tensor, windows: int, name: str = "The signal") -> Tensor:
+    """(..., time) -> (..., window, time // windows), as a view. Leftover samples at the end are left out."""
+    windows = require_int("windows", windows)
+    samples = x.shape[-1]
+    if samples < windows:
+        raise EEGTorchError(
+            f"{name} has {samples} samples, too short for {windows} windows. "
+            f"Use at most {samples} windows, or a longer signal."
+        )
+    length = samples // windows
+    return x[..., : windows * length].unflatten(-1, (windows, length))
+
+
+def root(x: Tensor) -> Tensor:
+    """The square root, with a gradient of 0 at 0 where torch's is infinite."""
+    zero = x == 0
+    return x.masked_fill(zero, 1).sqrt().masked_fill(zero, 0)
+
+
+class Window:
+    """``values`` is (..., time). Each intermediate is computed on first use and must not be changed in place.
+
+    Those with one value per window are (...). A measure that needs far more than a few copies of ``values``
+    works in pieces that fit ``memory_mb``.
+    """
+
+    def __init__(self, values: Tensor, sfreq: float = 1.0, memory_mb: float = DEFAULT_MEMORY_MB) -> None:
+        self.values = values
+        self.sfreq = sfreq
+        self.memory_mb = memory_mb
+        self.length = values.shape[-1]
+        self._shared: dict[Hashable, Any] = {}
+
+    def shared(self, compute: Callable[..., Shared], *arguments: Hashable) -> Shared:
+        """``compute(self, *arguments)``, computed once. Pass a named function: a lambda is new each time."""
+        key = (compute, arguments)
+        if key not in self._shared:
+            self._shared[key] = compute(self, *arguments)
+        return self._shared[key]
+
+    def derive(self, values: Tensor) -> "Window":
+        """A window of other values, such as differences, at the same rate."""
+        return Window(values, self.sfreq, self.memory_mb)
+
+    def require_length(self, at_least: int, measure: str) -> None:
+        if self.length < at_least:
+            raise EEGTorchError(
+                f"{measure} needs at least {at_least} samples in a window, and this one has {self.length}. "
+                "Use a longer signal, or fewer windows or levels."
+            )
+
+    @cached_property
+    def sorted(self) -> Tensor:
+        return sort_values(self.values)
+
+    @cached_property
+    def minimum(self) -> Tensor:
+        return self.values.amin(-1)
+
+    @cached_property
+    def maximum(self) -> Tensor:
+        return self.values.amax(-1)
+
+    @cached_property
+    def range(self) -> Tensor:
+        return self.maximum - self.minimum
+
+    @cached_property
+    def flat(self) -> Tensor:
+        """Whether max equals min."""
+        return self.range == 0
+
+    @cached_property
+    def _mean_and_centred(self) -> tuple[Tensor, Tensor]:
+        # Taking a sample off first is exact on a large offset, and leaves true zeros in a flat window.
+        anchor = self.values[..., :1]
+        shifted = self.values - anchor
+        rest = shifted.mean(-1, keepdim=True)
+        return (anchor + rest).squeeze(-1), shifted.sub_(rest)
+
+    @property
+    def mean(self) -> Tensor:
+        return self._mean_and_centred[0]
+
+    @property
+    def centred(self) -> Tensor:
+        return self._mean_and_centred[1]
+
+    @cached_property
+    def scale(self) -> Tensor:
+        """The range, or 1 in a flat window: always safe to divide by."""
+        return self.range.masked_fill(self.flat, 1)
+
+    @cached_property
+    def unit(self) -> Tensor:
+        """``centred / scale``. Its powers neither underflow nor overflow, in volts or in µV."""
+        return self.centred / self.scale.unsqueeze(-1)
+
+    @cached_property
+    def _unit_squared(self) -> Tensor:
+        return self.unit * self.unit
+
+    def moment(self, order: int) -> Tensor:
+        """The mean of ``unit ** order``; times ``scale ** order`` it is the central moment."""
+        return self.shared(Window._moment, order)
+
+    def _moment(self, order: int) -> Tensor:
+        squared = self._unit_squared
+        if order == 2:
+            return squared.mean(-1)
+        if order in (3, 4):
+            return (squared * (self.unit if order == 3 else squared)).mean(-1)
+        return self.unit.pow(order).mean(-1)
+
+    def std(self, ddof: int = 1) -> Tensor:
+        return self.shared(Window._std, ddof)
+
+    def _std(self, ddof: int) -> Tensor:
+        return root(self.moment(2) * (self.length / max(self.length - ddof, 1))) * self.scale
+
+    def quantile(self, q: float) -> Tensor:
+        """Interpolated linearly between ranks, as in NumPy."""
+        return self.shared(Window._quantile, q)
+
+    def _quantile(self, q: float) -> Tensor:
+        rank, fraction = divmod(q * (self.length - 1), 1)
+        value = self.sorted[..., int(rank)]
+        if fraction:
+            value = torch.lerp(value, self.sorted[..., int(rank) + 1], fraction)
+        return self.keep_nan(value)
+
+    def keep_nan(self, value: Tensor) -> Tensor:
+        """``value``, but NaN for a window that holds one. Ranks and counts would hide it."""
+        return value.masked_fill(self._has_nan, torch.nan)
+
+    @cached_property
+    def _has_nan(self) -> Tensor:
+        return self.maximum.isnan()
+
+    def unless_flat(self, value: Tensor, flat: float = 0.0) -> Tensor:
+        """``value``, (...) or (..., k), with ``flat`` in flat windows."""
+        return value.masked_fill(self.flat if value.ndim == self.flat.ndim else self.flat.unsqueeze(-1), flat)
