@@ -27,7 +27,10 @@ def named_bands(bands: Any, sfreq: float, samples: int) -> dict[str, tuple[float
         )
     if not isinstance(bands, list) or not bands:
         raise EEGTorchError(f"bands is a list such as [[4, 8], [8, 13]], or null, not {bands!r}.")
-    return {f"{low:g}-{high:g}Hz": (low, high) for low, high in map(_edges, bands)}
+    edges = {f"{low:g}-{high:g}Hz": (low, high) for low, high in map(_edges, bands)}
+    if len(edges) < len(bands):
+        raise EEGTorchError(f"A band is listed twice in {bands}. Remove one.")
+    return edges
 
 
 def _edges(band: Any) -> tuple[float, float]:
