@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 CHUNK_BYTES = 1 << 20
+_FEWEST_BYTES_PER_THREAD = 1 << 19
 # The FFT vectorises over rows, and is slow for those left over from a group.
 _ROW_GROUP = 8
 
@@ -29,9 +30,10 @@ def map_rows(
     rows, leading = arrays[0], inputs[0].shape[:-1]
     # NumPy asks for huge pages, which makes the first write to a large result much cheaper.
     results = [np.empty((len(rows), *shape), rows.dtype) for shape in shapes]
-    step = max(1, chunk_bytes // (rows.shape[1] * rows.itemsize))
+    share = max(rows.nbytes // torch.get_num_threads(), _FEWEST_BYTES_PER_THREAD)
+    step = max(1, min(chunk_bytes, share) // (rows.shape[1] * rows.itemsize))
     if step > _ROW_GROUP:
-        step -= step % _ROW_GROUP
+        step += -step % _ROW_GROUP
     starts = range(0, len(rows), step)
     waiting = list(reversed(starts))
 

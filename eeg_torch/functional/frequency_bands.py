@@ -62,10 +62,12 @@ def _on_cpu(x: Tensor, offset: Tensor, bins: _Bins) -> Tensor:
     length = x.shape[-1]
 
     def work(rows: np.ndarray, level: np.ndarray, result: np.ndarray) -> None:
-        spectrum = fourier_cpu.rfft(rows - level)
+        spectrum = fourier_cpu.rfft(np.subtract(rows, level, order="C"))
         for band, (start, stop) in enumerate(bins):
             masked = np.zeros_like(spectrum)
             masked[:, start:stop] = spectrum[:, start:stop]
-            np.add(fourier_cpu.irfft(masked, length), 0 if start else level, out=result[:, band])
+            fourier_cpu.irfft(masked, out=result[:, band])
+            if start == 0:
+                result[:, band] += level
 
     return map_rows(work, [x, offset], [(len(bins), length)])[0]

@@ -46,7 +46,7 @@ def tqwt_max_levels(length: int, q: float, redundancy: float) -> int:
 
 
 def tqwt_frequencies(sfreq: float, q: float, redundancy: float, levels: int) -> list[float]:
-    """The centre frequencies in Hz of ``w1`` to ``wJ``. The low-pass residue, which starts at 0 Hz, has none."""
+    """The centre frequencies in Hz of ``w1`` to ``wJ``. The low-pass residue has none."""
     alpha, beta = _scalings(q, redundancy)
     first = require_number("sfreq", sfreq, above=0) * (2 - beta) / 4
     return [first * alpha**level for level in range(require_int("levels", levels))]
@@ -114,19 +114,18 @@ def itqwt(
 
 
 def _on_cpu(x: Tensor, offset: Tensor, offset_gain: float, bands: Sequence[_SubBand]) -> list[Tensor]:
-    weights = [constant(x, _analysis_weights, band, x.shape[-1]).numpy().repeat(2) for band in bands]
+    weights = [constant(x, _paired_weights, band).numpy() for band in bands]
 
     def work(rows: np.ndarray, level: np.ndarray, *results: np.ndarray) -> None:
-        spectrum = fourier_cpu.rfft(rows - level)
+        spectrum = fourier_cpu.rfft(np.subtract(rows, level, order="C"))
         for band, weight, result in zip(bands, weights, results, strict=True):
             part = np.empty((len(rows), band.length // 2 + 1), spectrum.dtype)
             count = len(band.weights)
-            # Real and imaginary parts side by side: half the work of a complex product.
             np.multiply(spectrum[:, band.bins].view(rows.dtype), weight, out=part[:, :count].view(rows.dtype))
             part[:, count:] = 0
             if band.moves_nyquist:
                 part[:, [count - 1, -1]] = part[:, [-1, count - 1]]
-            result[:] = fourier_cpu.irfft(part, band.length)
+            fourier_cpu.irfft(part, out=result)
         results[-1][:] += level * offset_gain
 
     return map_rows(work, [x, offset], [(band.length,) for band in bands])
@@ -188,6 +187,11 @@ def _plan(size: int, alpha: float, beta: float, levels: int, radix2: bool) -> tu
         passed = passed[: low // 2 + 1]
         passed[start:] *= fall
     return (*bands, _SubBand(0, passed, _padded_length(low, radix2), moves_nyquist=False))
+
+
+def _paired_weights(band: _SubBand) -> np.ndarray:
+    """The weights for real and imaginary parts side by side: half the work of a complex product."""
+    return band.weights.repeat(2)
 
 
 def _analysis_weights(band: _SubBand, size: int) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from torch import Tensor
 
 from eeg_torch.functional import wavelets
-from eeg_torch.functional.cpu_chunks import map_rows
+from eeg_torch.functional.cpu_chunks import CHUNK_BYTES, map_rows
 
 _BLOCK = 16
 _LOW, _HIGH = 0, 1
@@ -69,7 +69,7 @@ def _pad(buffer: np.ndarray, length: int, before: int, after: int, mode: str) ->
 
 
 def _analyse(
-    rows: np.ndarray, offset: np.ndarray | float, wavelet: str, levels: int, mode: str
+    rows: np.ndarray, offset: np.ndarray, wavelet: str, levels: int, mode: str
 ) -> Iterator[np.ndarray]:
     """The bands of ``rows - offset``, finest first."""
     (low, high), _ = _filters(wavelet, rows.dtype)
@@ -94,26 +94,27 @@ def dwt(
 ) -> list[Tensor]:
     finest_first = [gain.numpy() if gain.any() else None for gain in reversed(gains)]
 
-    def work(chunk: np.ndarray, level: np.ndarray, *results: np.ndarray) -> None:
-        bands = _analyse(chunk, level, wavelet, levels, mode)
+    def work(chunk: np.ndarray, shift: np.ndarray, *results: np.ndarray) -> None:
+        bands = _analyse(chunk, shift, wavelet, levels, mode)
         for band, gain, result in zip(bands, finest_first, reversed(results), strict=True):
             if gain is None:
                 result[:] = band
             else:
-                np.add(band, level * gain, out=result)
+                np.add(band, shift * gain, out=result)
 
     sizes = wavelets.band_lengths(rows.shape[1], wavelets.filter_length(wavelet), levels, mode)
-    return map_rows(work, [rows, offset], [(size,) for size in sizes])
+    # The deep levels are little work for each call, so longer chunks pay.
+    return map_rows(work, [rows, offset], [(size,) for size in sizes], 2 * CHUNK_BYTES)
 
 
-def dwt_bands(rows: Tensor, wavelet: str, levels: int, mode: str) -> Tensor:
+def dwt_bands(rows: Tensor, offset: Tensor, wavelet: str, levels: int, mode: str) -> Tensor:
     taps = wavelets.filter_length(wavelet)
     sizes = [*wavelets.band_lengths(rows.shape[1], taps, levels, mode), rows.shape[1]]
     wrap, skip = wavelets.synthesis_padding(taps, mode)
 
-    def work(chunk: np.ndarray, result: np.ndarray) -> None:
+    def work(chunk: np.ndarray, shift: np.ndarray, result: np.ndarray) -> None:
         _, (low, high) = _filters(wavelet, chunk.dtype)
-        bands = _analyse(chunk, 0.0, wavelet, levels, mode)
+        bands = _analyse(chunk, shift, wavelet, levels, mode)
         for index, band in zip(range(levels, -1, -1), bands, strict=True):
             source = np.empty((len(chunk), band.shape[1] + wrap + low.slack), chunk.dtype)
             source[:, wrap : wrap + band.shape[1]] = band
@@ -124,5 +125,6 @@ def dwt_bands(rows: Tensor, wavelet: str, levels: int, mode: str) -> Tensor:
                 (high if level == index else low).apply(source, target, wrap - skip, size + skip)
                 source = target
             result[:, index] = source[:, wrap : wrap + sizes[-1]]
+        result[:, 0] += shift
 
-    return map_rows(work, [rows], [(levels + 1, sizes[-1])])[0]
+    return map_rows(work, [rows, offset], [(levels + 1, sizes[-1])])[0]

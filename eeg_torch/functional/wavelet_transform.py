@@ -51,7 +51,7 @@ def idwt(
     mode: str = "symmetric",
     length: int | None = None,
 ) -> Tensor:
-    """Invert `dwt`. As in ``pywt.waverec``, an odd signal comes back a sample longer unless ``length`` is given."""
+    """Invert `dwt`. Without ``length``, an odd signal comes back a sample longer, as in PyWavelets."""
     wavelet, mode = wavelets.require_wavelet(wavelet), require_choice("mode", mode, wavelets.MODES)
     bands, dtype = as_bands(coefficients)
     sizes = [band.shape[-1] for band in bands]
@@ -78,13 +78,15 @@ def dwt_bands(x: Tensor, wavelet: str = "db4", levels: int = 5, mode: str = "sym
     wavelet, levels, mode = options = _checked(length, wavelet, levels, mode)
     rows = x.reshape(-1, length)
     offset = offset_of(rows)
-    centred = rows - offset
-    bands = wavelet_cpu.dwt_bands(centred, *options) if use_cpu_path(x) else _reconstruct(centred, *options)
-    bands[:, 0] += offset
+    if use_cpu_path(x):
+        bands = wavelet_cpu.dwt_bands(rows, offset, *options)
+    else:
+        bands = _reconstruct(rows - offset, *options)
+        bands[:, 0] += offset
     if _leaks(length, *options):
         if mode != "zero":
             # Rounded taps (dmey's above all) would put a ripple on a constant, and hide that it is flat.
-            offset = offset * centred.any(-1, keepdim=True)
+            offset = offset * (rows != offset).any(-1, keepdim=True)
         bands.addcmul_(offset[..., None], constant(rows, _offset_leak, length, *options))
     return bands.reshape(*x.shape[:-1], levels + 1, length)
 

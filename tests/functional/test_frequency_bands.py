@@ -23,7 +23,7 @@ class TestContract(contract_suite({"fft_bands": bands_of})):
 
 
 @both_paths
-@pytest.mark.parametrize("length", [1, 5, 256, 4097])
+@pytest.mark.parametrize("length", [1, 5, 256, 2 * 157, 4097])
 def test_matches_a_masked_numpy_fft(length, path, device):
     x = 50 + noise(2, length)
     frequency = np.fft.rfftfreq(length, 1 / 128)

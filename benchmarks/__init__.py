@@ -1,0 +1,1 @@
+"""Timings beside peers. Run each from the repository root, as `python -m benchmarks.NAME`."""

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+import torch
+from torch.testing import assert_close
+
+from eeg_torch import functional as EF
+from eeg_torch.functional.cpu_chunks import map_rows
+from eeg_torch.functional.dispatch import portable_path
+from tests.functional.contract import noise
+
+
+@pytest.fixture(autouse=True)
+def two_threads():
+    threads = torch.get_num_threads()
+    torch.set_num_threads(2)
+    yield
+    torch.set_num_threads(threads)
+
+
+def test_every_row_is_done_once_and_keeps_its_place():
+    x, y = noise(7, 9, 4), noise(7, 9, 1)
+    (result,) = map_rows(np.add, [x, y], [(4,)], chunk_bytes=64)
+    assert torch.equal(result, x + y)
+
+
+def test_an_error_in_any_chunk_reaches_the_caller():
+    def work(rows, result):
+        if (rows == 37).any():
+            raise MemoryError
+
+    with pytest.raises(MemoryError):
+        map_rows(work, [torch.arange(50.0)[:, None]], [()], chunk_bytes=4)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [EF.dwt, EF.dwt_bands, EF.tqwt, lambda x: EF.fft_bands(x, 100, [(0, 4), (4, 50)])],
+    ids=["dwt", "dwt_bands", "tqwt", "fft_bands"],
+)
+def test_transforms_over_several_chunks_equal_the_portable_path(function):
+    x = noise(130, 1214, dtype=torch.float32)
+    with portable_path():
+        expected = function(x)
+    assert_close(function(x), expected, rtol=0, atol=2e-5)
