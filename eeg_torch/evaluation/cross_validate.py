@@ -9,7 +9,7 @@ import pandas as pd
 import torch
 from numpy.typing import NDArray
 
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.errors import EEGTorchError, require_int
 from eeg_torch.evaluation.folds import CrossValidation, Split, make_splits
 from eeg_torch.evaluation.grouping import Grouping
 from eeg_torch.evaluation.metrics import HeldOut, score_held_out
@@ -23,8 +23,8 @@ class Evaluation:
     metrics: dict[str, Any]  # strict JSON
     predictions: pd.DataFrame  # a line for each held-out row of each repeat, in the table's order
     # These two follow metrics["per_fold"].
-    histories: list[Any]  # the training curves of heads that have them
-    chosen: list[Any]  # the options that tuning chose
+    histories: list[dict[str, list[float]]]  # learning curves; empty for heads that have none
+    chosen: list[dict[str, Any]]  # the options that tuning picked; empty without tuning
 
 
 def cross_validate(
@@ -56,8 +56,8 @@ def cross_validate(
                 f"The head gave probabilities that are not finite in fold {split.fold}. "
                 "Scale the features, or try milder options for the head."
             )
-        histories.append(getattr(pipeline, "history", None))
-        chosen.append(getattr(pipeline, "chosen", None))
+        histories.append(pipeline.history)
+        chosen.append(pipeline.chosen)
         if on_fold is not None:
             on_fold(done, len(splits))
 
@@ -93,7 +93,7 @@ def training_rows(
         labels=torch.tensor(labels, device=device),
         groups=torch.tensor(grouping.ids, device=device),
         n_classes=len(classes),
-        seed=seed,
+        seed=require_int("seed", seed, at_least=0),
         n_channels=len(table.meta.get("channels") or ()) or 1,
     )
 

@@ -1,4 +1,4 @@
-"""The outer splits. They depend on the labels, the groups and the seed alone, so a sweep's jobs are paired."""
+"""The outer splits. Labels, groups and seed alone decide them, so that a sweep's jobs are paired."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from eeg_torch.models.splits import assign_folds, class_counts
 _REPEAT_STRIDE = 2**32
 
 _FINER_GROUPS = {
-    "subject+twins": "cv.group=recording (the scores then do not hold for new people)",
+    "subject+twins": "cv.group=subject or cv.group=recording (twins then raise the scores)",
     "subject": "cv.group=twins or cv.group=recording (the scores then do not hold for new people)",
     "twins": "cv.group=recording (twins then raise the scores)",
     "recording": "cv.group=none on windows (the scores then do not hold for new recordings)",

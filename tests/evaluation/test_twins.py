@@ -1,0 +1,95 @@
+import itertools
+
+import numpy as np
+import pytest
+import torch
+from scipy.sparse.csgraph import connected_components
+
+from eeg_torch.errors import EEGTorchError
+from eeg_torch.evaluation.twins import COMPARED_SAMPLES, find_twins
+
+
+def noise(*shape, seed=0):
+    return torch.randn(*shape, generator=torch.Generator().manual_seed(seed))
+
+
+def groups_of(*signals):
+    return find_twins(signals).groups.tolist()
+
+
+@pytest.mark.parametrize("memory_mb", [256, 0.1])
+def test_groups_equal_those_of_numpy_on_unequal_lengths(device, memory_mb):
+    sources, own = noise(8, 2, 300), noise(40, 2, 300, seed=1)
+    signals = [
+        (sources[i % 8] + own[i] * (0.45 + i / 120) + 50 * i)[:, : 300 - 37 * (i % 7)] for i in range(40)
+    ]
+    linked = np.zeros((40, 40), dtype=bool)
+    for (i, a), (j, b) in itertools.combinations(enumerate(signals), 2):
+        n = min(a.shape[1], b.shape[1])
+        linked[i, j] = np.mean([abs(np.corrcoef(a[c, :n], b[c, :n])[0, 1]) for c in range(2)]) > 0.7
+    count, expected = connected_components(linked, directed=False)
+    assert 8 < count < 35
+    assert find_twins(signals, device, memory_mb).groups.tolist() == expected.tolist()
+
+
+def test_twins_of_twins_are_joined():
+    a, b, other = noise(3, 1, 2000)
+    assert groups_of(a + 0.2 * b, other, b + 0.2 * a) == [0, 1, 2]
+    assert groups_of(a + 0.2 * b, other, b + 0.2 * a, a + b) == [0, 1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    "alter",
+    [
+        lambda x: x * torch.tensor([[-1.0], [1e-6], [300.0]]),
+        lambda x: x * 10 + 2e5,
+        lambda x: x[:, :100],
+        lambda x: x[:2],
+        lambda x: torch.cat([x, 1e5 + 1e4 * noise(3, 4000, seed=5)], 1),
+        lambda x: (x * 100).to(torch.int16),
+        lambda x: x.index_fill(0, torch.tensor([0, 2]), 0.1),
+        lambda x: x.index_fill(0, torch.tensor([1]), torch.nan),
+        lambda x: (x + 1e4).index_fill(1, torch.tensor([0, 77]), torch.inf),
+    ],
+    ids=["rescaled", "offset", "cropped", "fewer", "continued", "integers", "flat", "nan", "gaps"],
+)
+def test_an_altered_copy_is_a_twin_but_not_an_exact_copy(alter):
+    x, other = noise(2, 3, 500)
+    twins = find_twins([x, other, alter(x)])
+    assert (twins.groups.tolist(), twins.copies) == ([0, 1, 0], [])
+
+
+def test_one_shared_channel_of_many_makes_no_twins():
+    a, b = noise(2, 4, 500)
+    b[0] = a[0]
+    assert groups_of(a, b) == [0, 1]
+
+
+def test_flat_broken_and_tiny_recordings_are_twins_of_their_copies_only():
+    flat, ramp = torch.full((1, 500), 0.1), torch.arange(500.0)[None]
+    gappy = [(flat * scale).index_fill(1, torch.tensor([9]), torch.nan) for scale in (3, 7)]
+    signals = [flat, flat * 3, *gappy, flat * torch.nan, ramp, ramp[:, :5], ramp[:, :0], flat.double()]
+    twins = find_twins(signals)
+    assert (twins.groups.tolist(), twins.copies) == ([0, 1, 2, 3, 4, 5, 6, 7, 0], [(0, 8)])
+
+
+def test_only_the_start_is_compared_and_inputs_stay_unchanged():
+    a, b = noise(2, 1, 3 * COMPARED_SAMPLES)
+    b[:, :COMPARED_SAMPLES] = a[:, :COMPARED_SAMPLES]
+    before = a.clone()
+    twins = find_twins([a, b, before, a])
+    assert (twins.groups.tolist(), twins.copies) == ([0, 0, 0, 0], [(0, 2), (0, 3)])
+    assert torch.equal(a, before)
+
+
+def test_no_recordings_and_wrong_shapes():
+    assert groups_of() == []
+    with pytest.raises(EEGTorchError, match="channel, time"):
+        find_twins([torch.zeros(100)])
+
+
+def test_bonn_forms_383_groups(real_data, device):
+    files = sorted((real_data / "bonn").glob("*/*"))
+    signals = [torch.tensor(np.array(file.read_bytes().split(), dtype=np.float32))[None] for file in files]
+    assert len(signals) == 500
+    assert find_twins(signals, device).groups.max() + 1 == 383
