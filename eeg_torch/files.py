@@ -2,11 +2,11 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.errors import EEGTorchError, require_flag
 
 
 @contextmanager
@@ -23,3 +23,16 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise EEGTorchError(f"Cannot write {target}: {error.strerror or error}.") from error
+
+
+def refuse_overwrite(paths: Iterable[Path], overwrite: object) -> None:
+    """Called before the work starts, so that a long job does not end in a refusal."""
+    replace = require_flag("overwrite", overwrite)
+    for path in paths:
+        if path.is_dir():
+            raise EEGTorchError(f"{path} is a folder, where a file should go. Choose another out=.")
+        if path.exists() and not replace:
+            raise EEGTorchError(f"{path} already exists. Choose another out=, or add overwrite=true.")
+        nearest = next(folder for folder in path.absolute().parents if folder.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise EEGTorchError(f"Cannot write {path}: {nearest} is not a writable folder.")

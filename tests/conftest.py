@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
 from hypothesis import settings
@@ -28,3 +29,34 @@ def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("EEG_TORCH_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in an empty folder. It must succeed, unless ``fails`` is set."""
+    from eeg_torch.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, fails=False):
+        capsys.readouterr()
+        code = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert (code != 0) == fails, printed.err
+        return printed
+
+    return run
+
+
+@pytest.fixture
+def class_folders(tmp_path):
+    """Twelve text recordings a class at 100 Hz: noise with a 5 Hz rhythm in "slow", 30 Hz in "fast"."""
+    generator = np.random.default_rng(0)
+    time = np.arange(400) / 100
+    for name, frequency in (("slow", 5), ("fast", 30)):
+        (tmp_path / "eeg" / name).mkdir(parents=True)
+        for number in range(12):
+            rhythm = np.sin(2 * np.pi * (frequency + 0.3 * number) * time)
+            signal = 20 * rhythm + 5 * generator.standard_normal(len(time))
+            np.savetxt(tmp_path / "eeg" / name / f"{name}{number}.txt", signal, fmt="%.3f")
+    return tmp_path / "eeg"

@@ -1,0 +1,40 @@
+# Each target makes its own virtual environment, with the tested versions of constraints.txt.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# One thread a worker: the tests are many and small.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+.PHONY: run test test-slow lint clean
+
+run: $(VENV)/.core
+	$(BIN)/eeg-torch train $(ARGS)
+
+test: $(VENV)/.dev
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/.all
+	$(PYTEST) -m slow $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+
+$(VENV)/.core: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) torch
+	$(INSTALL) -e .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.core
+	$(INSTALL) -e ".[dev]"
+	touch $@
+
+$(VENV)/.all: $(VENV)/.dev
+	$(INSTALL) -e ".[dev,dev-slow]"
+	touch $@

@@ -1,0 +1,93 @@
+"""The help texts. Each fits a screen."""
+
+OVERVIEW = """\
+eeg-torch: batched EEG features, and scores that hold on new data.
+
+Usage: eeg-torch VERB [KEY=VALUE ...] [-m]
+
+  train      cross-validate a classifier; save scores, a model and a report
+  extract    write features to a file
+  predict    classify recordings with a saved model
+  list       show data sets, features, measures, steps and heads
+  doctor     name the device, and check a GPU against the CPU
+
+Examples:
+  eeg-torch train
+  eeg-torch train data=bonn task=AB-CD-E features=tqwt head=knn out=run
+  eeg-torch predict model=run data=folder data.root=new data.sfreq=173.61
+
+eeg-torch VERB --help describes a verb; --cfg job prints all its options.
+"""
+
+VERBS = {
+    "train": """\
+Cross-validate a classifier, then fit it on all rows.
+
+Usage: eeg-torch train [KEY=VALUE ...] [-m]
+
+  data=NAME data.root=PATH   the recordings (default: demo, synthetic)
+  task=AB-CD-E               classes joined by -, merged within a group
+  window.seconds=4           cut recordings into rows
+  features=NAME head=NAME    see eeg-torch list (default: tqwt, svm)
+  experiment=NAME            a ready recipe
+  cv.folds=10 cv.group=auto  the folds, and what stays together in one
+  seed=0 device=auto out=DIR
+
+Examples:
+  eeg-torch train data=bonn task=AB-CD-E head=knn head.k=3 out=run
+  eeg-torch train data=folder data.root=eeg data.sfreq=200 window.seconds=4
+  eeg-torch train -m data=bonn features=dwt features.wavelet=db4,sym5
+
+-m sweeps over comma-separated values; --cfg job prints all options.
+""",
+    "extract": """\
+Write the features of recordings to a file.
+
+Usage: eeg-torch extract [KEY=VALUE ...] [-m]
+
+  data=NAME data.root=PATH   the recordings (default: demo, synthetic)
+  window.seconds=4           cut recordings into rows
+  features=NAME              see eeg-torch list (default: tqwt)
+  out=FILE                   the ending picks the format
+  device=auto overwrite=false
+
+Examples:
+  eeg-torch extract data=bonn features=dwt out=bonn.npz
+  eeg-torch extract data=folder data.root=eeg data.sfreq=200 out=eeg.npz
+
+--cfg job prints all options.
+""",
+    "predict": """\
+Classify recordings with a saved model, and write a CSV with a line a row.
+
+Usage: eeg-torch predict model=PATH [KEY=VALUE ...]
+
+  model=PATH                 a model.safetensors, or its run folder
+  data=NAME data.root=PATH   the recordings
+  window.seconds=4           by default the model's own window
+  out=FILE.csv device=auto overwrite=false
+
+Example:
+  eeg-torch predict model=run data=folder data.root=new data.sfreq=200 out=p.csv
+""",
+    "list": """\
+Show what can be chosen by name.
+
+Usage: eeg-torch list [TOPIC ...] [plugins=MODULE,...]
+
+Topics: data, features, experiments, heads, steps, preprocessors,
+decompositions, measures. By default all are shown.
+
+Example:
+  eeg-torch list measures
+""",
+    "doctor": """\
+Name the device and the versions. On a GPU, hold every transform, preset and
+head against the CPU, and print the throughput of both.
+
+Usage: eeg-torch doctor [device=auto]
+
+Example:
+  eeg-torch doctor device=cuda:1
+""",
+}

@@ -1,0 +1,77 @@
+"""One job of a verb: resolve its config, call its workflow, print the result."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from eeg_torch.cli.display import print_scores, progress_bars
+from eeg_torch.workflows.job import Config
+
+
+def run_job(verb: str, composed: DictConfig) -> Any:
+    hydra = HydraConfig.get()
+    folder = Path(hydra.runtime.output_dir)
+    run, default_name = _VERBS[verb]
+    try:
+        config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+        out = folder / default_name if config["out"] is None else Path(str(config["out"]))
+        if config["out"] is not None and hydra.mode == RunMode.MULTIRUN:
+            number = str(hydra.job.num)
+            out = out.with_stem(f"{out.stem}-{number}") if default_name else out / number
+        return run(config, out)
+    finally:
+        _remove_if_empty(folder)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    """Hydra makes a job's folder beforehand; a job that wrote nothing leaves none."""
+    with suppress(OSError):
+        while Path.cwd() in folder.parents:
+            folder.rmdir()
+            folder = folder.parent
+
+
+def _train(config: Config, out: Path) -> float:
+    from eeg_torch.workflows.train import train
+
+    with progress_bars() as progress:
+        metrics = train(config, out, progress)
+    data, grouping = metrics["data"], metrics["grouping"]
+    print(
+        f"\n{data['name']}: {data['rows']} rows of {data['columns']} features, "
+        f"{grouping['groups']} groups by {grouping['kind']}; {config['head']['name']} on {metrics['device']}\n"
+    )
+    print_scores(metrics)
+    print(f"Saved the scores, predictions and model in {out}")
+    return float(metrics["balanced_accuracy"])
+
+
+def _extract(config: Config, out: Path) -> None:
+    from eeg_torch.workflows.extract import extract
+
+    with progress_bars() as progress:
+        rows, columns = extract(config, out, progress)
+    print(f"Saved {rows} rows of {columns} features in {out}")
+
+
+def _predict(config: Config, out: Path) -> None:
+    from eeg_torch.cli.display import print_table
+    from eeg_torch.workflows.predict import predict
+
+    with progress_bars() as progress:
+        predictions = predict(config, out, progress)
+    print_table(("Predicted", "Rows"), predictions["predicted"].value_counts().items())
+    print(f"Saved {len(predictions)} predictions in {out}")
+
+
+# Each verb's job, and the file it writes in Hydra's folder; none where it fills the folder.
+_VERBS: dict[str, tuple[Callable[[Config, Path], Any], str]] = {
+    "train": (_train, ""),
+    "extract": (_extract, "features.npz"),
+    "predict": (_predict, "predictions.csv"),
+}

@@ -1,0 +1,72 @@
+"""The ``list`` verb: everything that can be chosen by name."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.resources import files
+from typing import Any
+
+from eeg_torch.errors import require_choice
+from eeg_torch.registry import Registry
+
+Rows = tuple[tuple[str, ...], list[tuple[str, ...]]]  # the header and the lines of a table
+
+
+def run(arguments: list[str]) -> int:
+    plugins = [argument for argument in arguments if argument.startswith("plugins=")]
+    topics = [require_choice("topic", argument, _TOPICS) for argument in arguments if argument not in plugins]
+
+    from eeg_torch.cli.display import print_table
+    from eeg_torch.workflows.job import import_plugins
+
+    for argument in plugins:
+        import_plugins(argument.removeprefix("plugins=").strip("[]").split(","))
+    for topic in topics or _TOPICS:
+        print_table(*_TOPICS[topic]())
+    return 0
+
+
+def _configs(group: str) -> Iterator[tuple[str, ...]]:
+    """A config's first plain comment describes it."""
+    folder = files("eeg_torch.conf") / group
+    for file in sorted(folder.iterdir() if folder.is_dir() else [], key=lambda file: file.name):
+        if file.name.endswith(".yaml"):
+            comments = [line[2:] for line in file.read_text("utf-8").splitlines() if line.startswith("# ")]
+            yield file.name.removesuffix(".yaml"), next((c for c in comments if not c.startswith("@")), "")
+
+
+def _group(group: str) -> Rows:
+    return (f"{group}=", "What it is"), list(_configs(group))
+
+
+def _fitted(title: str, registry_name: str) -> Rows:
+    from eeg_torch.models import base, pipeline  # noqa: F401 (registers the parts)
+
+    registry: Registry[Any] = getattr(base, registry_name)
+
+    def describe(name: str) -> tuple[str, ...]:
+        options = inspect.signature(registry[name]).parameters.values()
+        named = [option.name for option in options if option.kind != option.VAR_KEYWORD]
+        summary = (registry[name].__doc__ or "").strip().partition("\n")[0].replace("``", "")
+        return name, summary, ", ".join(name for name in named if name != "args")
+
+    return (title, "What it is", "Options"), [describe(name) for name in sorted(registry)]
+
+
+def _parts(kind: str) -> Rows:
+    from eeg_torch.features.catalogue import catalogue
+
+    header = (kind.capitalize(), "Options", "Formula", "Source", *(["If flat"] if kind == "measure" else []))
+    return header, [entry[1 : len(header) + 1] for entry in catalogue() if entry.kind == kind]
+
+
+_TOPICS: dict[str, Callable[[], Rows]] = {
+    "data": partial(_group, "data"),
+    "features": partial(_group, "features"),
+    "experiments": partial(_group, "experiment"),
+    "heads": partial(_fitted, "head=", "HEADS"),
+    "steps": partial(_fitted, "Step", "STEPS"),
+    "preprocessors": partial(_parts, "preprocessor"),
+    "decompositions": partial(_parts, "decomposition"),
+    "measures": partial(_parts, "measure"),
+}

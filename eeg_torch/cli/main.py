@@ -1,0 +1,69 @@
+"""The ``eeg-torch`` command. Heavy imports wait until a verb needs them."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+from eeg_torch import __version__
+from eeg_torch.cli.help import OVERVIEW, VERBS
+from eeg_torch.errors import EEGTorchError, EEGTorchWarning, unknown_name
+
+# Verbs without a config. Each module has ``run(arguments) -> exit code``.
+_PLAIN_VERBS = {"list": "listing", "doctor": "doctor"}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    verb, *arguments = (sys.argv[1:] if argv is None else list(argv)) or ["--help"]
+    try:
+        with plain_warnings():
+            return _run(verb, arguments)
+    except (EEGTorchError, OSError) as error:
+        if isinstance(error, BrokenPipeError):  # as in `eeg-torch list | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("stopped", file=sys.stderr)
+        return 130
+
+
+def _run(verb: str, arguments: list[str]) -> int:
+    if verb in ("-h", "--help", "help"):
+        print(VERBS.get(arguments[0], OVERVIEW) if arguments else OVERVIEW, end="")
+    elif verb == "--version":
+        print(f"eeg-torch {__version__}")
+    elif verb not in VERBS:
+        raise unknown_name("command", verb, VERBS)
+    elif {"-h", "--help"} & set(arguments):
+        print(VERBS[verb], end="")
+    elif verb in _PLAIN_VERBS:
+        return int(import_module(f"eeg_torch.cli.{_PLAIN_VERBS[verb]}").run(arguments))
+    else:
+        from eeg_torch.cli.launch import launch
+
+        return launch(verb, arguments)
+    return 0
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Prints each of the package's warnings once, without a source line."""
+    shown: set[str] = set()
+    show_others = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, EEGTorchWarning):
+            show_others(message, category, *where, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", EEGTorchWarning)
+        warnings.showwarning = show
+        yield

@@ -1,0 +1,96 @@
+"""A trained model: from signals to classes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike, NDArray
+from torch import Tensor, nn
+
+from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.features.extractor import Extractor
+from eeg_torch.functional.inputs import as_signal
+from eeg_torch.models.pipeline import Pipeline
+
+
+class Model(nn.Module):
+    """An extractor and a fitted pipeline, with the rate, channels and window they were trained on.
+
+    ``samples`` is the length of a training row, or None where lengths differed. ``extractor`` is None for
+    a model trained on features from elsewhere. ``notes`` is JSON that says how it was trained.
+    """
+
+    _place: Tensor
+
+    def __init__(
+        self,
+        extractor: Extractor | None,
+        pipeline: Pipeline,
+        classes: Sequence[str],
+        sfreq: float,
+        channels: Sequence[str],
+        window: Mapping[str, Any],
+        samples: int | None,
+        columns: Sequence[str],
+        notes: Mapping[str, Any],
+    ) -> None:
+        super().__init__()
+        self.extractor = extractor
+        self.pipeline = pipeline
+        self.classes = list(classes)
+        self.sfreq = sfreq
+        self.channels = list(channels)
+        self.window = dict(window)
+        self.samples = samples
+        self.columns = list(columns)
+        self.notes = dict(notes)
+        self.register_buffer("_place", torch.empty(0), persistent=False)
+
+    def predict(self, x: Tensor | ArrayLike) -> NDArray[np.str_]:
+        """The class name of each row of ``x``."""
+        return np.array(self.classes)[self.predict_proba(x).argmax(1).cpu().numpy()]
+
+    @torch.no_grad()
+    def predict_proba(self, x: Tensor | ArrayLike) -> Tensor:
+        """(batch, channel, time) in µV, at ``sfreq`` and in the order of ``channels``, to (batch, class)."""
+        signal = as_signal(x)
+        if signal.ndim == 2 and len(self.channels) == 1:
+            signal = signal[:, None]
+        if signal.ndim != 3 or signal.shape[1] != len(self.channels):
+            raise EEGTorchError(
+                f"This model takes (batch, {len(self.channels)}, time), with the channels "
+                f"{', '.join(self.channels)}; the input is {tuple(signal.shape)}."
+            )
+        features = self.extractor_for(signal.shape[-1])(signal.to(self._place.device, torch.float32))
+        return self.predict_features(features).to(signal.device, signal.dtype)
+
+    forward = predict_proba
+
+    @torch.no_grad()
+    def predict_features(self, features: Tensor) -> Tensor:
+        """Probabilities for (row, column) features in the order of ``columns``."""
+        if features.ndim != 2 or features.shape[1] != len(self.columns):
+            raise EEGTorchError(
+                f"This model takes (row, {len(self.columns)}) features, not {tuple(features.shape)}."
+            )
+        return self.pipeline(features.to(self._place.device, torch.float32)).to(features.device)
+
+    def extractor_for(self, samples: int | None) -> Extractor:
+        """The extractor, once it is known that rows of this length give the columns it was trained on."""
+        if self.extractor is None:
+            raise EEGTorchError(
+                "This model was trained on features that name no extractor, so it cannot read signals. "
+                "Give it features: data=features, or predict_features in Python."
+            )
+        if samples is None or samples == self.samples:
+            return self.extractor
+        trained_on = f"rows of {self.samples} samples" if self.samples else "rows of other lengths"
+        way_out = f" Cut the signal with window.samples={self.samples}." if self.samples else ""
+        if self.extractor.columns(self.channels, samples) != self.columns:
+            raise EEGTorchError(
+                f"The model was trained on {trained_on}, and {samples} samples give other features.{way_out}"
+            )
+        if self.samples is not None:
+            warn(f"The model was trained on {trained_on}, not {samples}; some features will shift.{way_out}")
+        return self.extractor

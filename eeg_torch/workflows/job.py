@@ -1,0 +1,57 @@
+"""What the workflows share: their config, their progress display and their start."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from time import perf_counter
+from typing import Any, Protocol, TypeVar
+
+import torch
+
+from eeg_torch.devices import choose_device
+from eeg_torch.errors import EEGTorchError
+from eeg_torch.registry import complete_options
+
+Config = Mapping[str, Any]  # a file of conf/, resolved to plain values
+Built = TypeVar("Built")
+
+
+class Progress(Protocol):
+    def __call__(self, task: str, done: float, total: float) -> None: ...
+
+
+def no_progress(task: str, done: float, total: float) -> None:
+    """The default for callers that show none."""
+
+
+def start_job(config: Config) -> torch.device:
+    import_plugins(config["plugins"])
+    return choose_device(config["device"])
+
+
+def import_plugins(plugins: str | Iterable[str]) -> None:
+    for plugin in [plugins] if isinstance(plugins, str) else plugins:
+        file = Path(f"{str(plugin).removesuffix('.py')}.py").expanduser()
+        if file.is_file() and (folder := str(file.resolve().parent)) not in sys.path:
+            sys.path.append(folder)
+        name = file.stem if file.is_file() else str(plugin)
+        try:
+            import_module(name)
+        except ImportError as error:
+            raise EEGTorchError(f"Cannot import the plugin {plugin}: {error}.") from error
+
+
+def from_section(build: Callable[..., Built], name: str, section: object) -> Built:
+    """Calls ``build`` with one section of the config, with a clear message for a key it does not take."""
+    if not isinstance(section, Mapping):
+        raise EEGTorchError(f"{name} has options of its own: write {name}.KEY=VALUE, not {name}={section}.")
+    return build(**complete_options(name, build, section))
+
+
+@contextmanager
+def timed(timings: dict[str, float], stage: str) -> Iterator[None]:
+    start = perf_counter()
+    yield
+    timings[stage] = round(perf_counter() - start, 4)

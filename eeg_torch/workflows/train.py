@@ -1,0 +1,96 @@
+"""The ``train`` verb: cross-validate, fit on all rows, and fill the run's folder."""
+
+import json
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import torch
+import yaml
+
+from eeg_torch.devices import describe_device
+from eeg_torch.errors import require_int
+from eeg_torch.evaluation.cross_validate import cross_validate, training_rows
+from eeg_torch.evaluation.folds import CrossValidation
+from eeg_torch.features.extractor import Extractor
+from eeg_torch.features.table import FeatureTable
+from eeg_torch.files import refuse_overwrite, whole_file
+from eeg_torch.models.model import Model
+from eeg_torch.models.model_file import save_model
+from eeg_torch.models.pipeline import Pipeline
+from eeg_torch.spreadsheet import write_csv
+from eeg_torch.versions import versions
+from eeg_torch.workflows.job import Config, Progress, from_section, no_progress, start_job, timed
+from eeg_torch.workflows.labelled import labelled_features
+
+# They appear in the reverse order, so a folder with metrics.json is complete.
+RUN_FILES = ("metrics.json", "predictions.csv", "model.safetensors", "config.yaml")
+
+
+def train(config: Config, out: Path, progress: Progress = no_progress) -> dict[str, Any]:
+    """Returns the content of metrics.json."""
+    device = start_job(config)
+    cv = from_section(CrossValidation, "cv", config["cv"])
+    seed = require_int("seed", config["seed"], at_least=0)
+    make_pipeline = partial(Pipeline, config["steps"], config["head"], config["tune"])
+    final = make_pipeline()  # built now, so that a bad option stops the job before it extracts
+    refuse_overwrite([out / name for name in RUN_FILES], config["overwrite"])
+
+    timings: dict[str, float] = {}
+    with timed(timings, "features_s"):
+        labelled = labelled_features(config, cv.group, device, progress)
+    table, classes, grouping = labelled.table, list(labelled.task), labelled.grouping
+    with timed(timings, "cross_validation_s"):
+        on_fold = partial(progress, "Cross-validating")
+        evaluation = cross_validate(table, classes, grouping, cv, make_pipeline, seed, device, on_fold)
+    with timed(timings, "final_fit_s"):
+        final.fit(training_rows(table, classes, grouping, seed, device))
+
+    metrics = evaluation.metrics | _circumstances(table, device) | {"timings": timings}
+    if final.chosen:
+        metrics["tuning"] = {"per_fold": evaluation.chosen, "model": final.chosen}
+    model = _model(table, final, labelled.task)
+    _save_run(out, config, metrics, evaluation.predictions, model)
+    return metrics
+
+
+def _circumstances(table: FeatureTable, device: torch.device) -> dict[str, Any]:
+    return {
+        "synthetic": bool(table.meta.get("synthetic")),
+        "data": {
+            "name": table.meta.get("data", "features"),
+            "rows": len(table),
+            "columns": len(table.columns),
+            **{key: table.meta.get(key) for key in ("sfreq", "channels", "flat_windows", "dropped_windows")},
+        },
+        "device": describe_device(device),
+        "versions": versions(),
+    }
+
+
+def _model(table: FeatureTable, pipeline: Pipeline, task: dict[str, list[str]]) -> Model:
+    meta = table.meta
+    return Model(
+        Extractor(meta["extractor"], meta["sfreq"]) if meta.get("extractor") else None,
+        pipeline,
+        classes=list(task),
+        sfreq=meta.get("sfreq", 0.0),
+        channels=meta.get("channels", []),
+        window=meta.get("window", {}),
+        samples=meta.get("samples"),
+        columns=table.columns,
+        notes={"data": meta.get("data"), "synthetic": bool(meta.get("synthetic")), "task": task},
+    )
+
+
+def _save_run(
+    out: Path, config: Config, metrics: dict[str, Any], predictions: pd.DataFrame, model: Model
+) -> None:
+    with ExitStack() as stack:
+        draft = {name: stack.enter_context(whole_file(out / name)) for name in RUN_FILES}
+        draft["metrics.json"].write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n", "utf-8")
+        write_csv(predictions, draft["predictions.csv"])
+        save_model(model, draft["model.safetensors"])
+        draft["config.yaml"].write_text(yaml.safe_dump(config, sort_keys=False, allow_unicode=True), "utf-8")
