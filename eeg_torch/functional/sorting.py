@@ -1,4 +1,6 @@
-"""Sorting along time. On a CPU, NumPy's vectorised sort is many times faster than torch's."""
+"""Sorting and ranks along time. On a CPU, NumPy's vectorised sort is many times faster than torch's."""
+
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -7,14 +9,47 @@ from torch import Tensor
 from eeg_torch.functional.cpu_chunks import map_rows
 from eeg_torch.functional.dispatch import use_cpu_path
 
-
-def sort_values(x: Tensor) -> Tensor:
-    """``x`` in ascending order along its last axis, NaN last."""
-    if use_cpu_path(x) and x.dtype in (torch.float32, torch.float64) and x.numel():
-        return map_rows(_sort_into, [x], [x.shape[-1:]])[0]
-    return x.sort(dim=-1).values
+# NumPy sorts a row this short in registers. A longer one is partitioned first, at up to four times the cost.
+_SHORT_ROW = 512
 
 
-def _sort_into(rows: np.ndarray, result: np.ndarray) -> None:
+class Ranks:
+    """The samples of (..., time) by rank. NaN has no defined place."""
+
+    def __init__(self, x: Tensor) -> None:
+        self._x = x
+        self._on_cpu = use_cpu_path(x) and x.dtype in (torch.float32, torch.float64) and x.numel() > 0
+
+    @cached_property
+    def sorted(self) -> Tensor:
+        if self._on_cpu:
+            return map_rows(_sort, [self._x], [self._x.shape[-1:]])[0]
+        return self._x.sort(dim=-1).values
+
+    @cached_property
+    def _rising_then_falling(self) -> Tensor:
+        return map_rows(_sort_halves, [self._x], [self._x.shape[-1:]])[0]
+
+    def at(self, rank: int) -> Tensor:
+        """``sorted[..., rank]``, from a cheaper sort where there is one."""
+        length = self._x.shape[-1]
+        if not self._on_cpu or length <= _SHORT_ROW or "sorted" in vars(self):
+            return self.sorted[..., rank]
+        # The samples from this rank up form one run across the peak: the run whose lower end is highest.
+        run, middle = length - rank, length // 2
+        first, last = max(0, middle - run), min(rank, middle)
+        row = self._rising_then_falling
+        return torch.minimum(row[..., first : last + 1], row[..., first + run - 1 : last + run]).amax(-1)
+
+
+def _sort(rows: np.ndarray, result: np.ndarray) -> None:
     result[:] = rows
     result.sort()
+
+
+def _sort_halves(rows: np.ndarray, result: np.ndarray) -> None:
+    middle = rows.shape[1] // 2
+    _sort(rows[:, :middle], result[:, :middle])
+    falling = np.negative(rows[:, middle:], out=result[:, middle:])
+    falling.sort()
+    np.negative(falling, out=falling)

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int
-from eeg_torch.functional.sorting import sort_values
+from eeg_torch.functional.sorting import Ranks
 
 Shared = TypeVar("Shared")
 
@@ -48,6 +48,7 @@ class Window:
         self.sfreq = sfreq
         self.memory_mb = memory_mb
         self.length = values.shape[-1]
+        self._ranks = Ranks(values)
         self._shared: dict[Hashable, Any] = {}
 
     def shared(self, compute: Callable[..., Shared], *arguments: Hashable) -> Shared:
@@ -68,9 +69,9 @@ class Window:
                 "Use a longer signal, or fewer windows or levels."
             )
 
-    @cached_property
+    @property
     def sorted(self) -> Tensor:
-        return sort_values(self.values)
+        return self._ranks.sorted
 
     @cached_property
     def minimum(self) -> Tensor:
@@ -143,9 +144,9 @@ class Window:
 
     def _quantile(self, q: float) -> Tensor:
         rank, fraction = divmod(q * (self.length - 1), 1)
-        value = self.sorted[..., int(rank)]
+        value = self._ranks.at(int(rank))
         if fraction:
-            value = torch.lerp(value, self.sorted[..., int(rank) + 1], fraction)
+            value = torch.lerp(value, self._ranks.at(int(rank) + 1), fraction)
         return self.keep_nan(value)
 
     def keep_nan(self, value: Tensor) -> Tensor:

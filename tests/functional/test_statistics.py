@@ -11,6 +11,7 @@ from eeg_torch.errors import EEGTorchError
 from eeg_torch.functional import statistics, window_stats
 from eeg_torch.functional.cpu_workers import map_chunks
 from eeg_torch.functional.dispatch import portable_path
+from eeg_torch.functional.sorting import Ranks
 from eeg_torch.functional.window import Window
 from tests.functional.contract import contract_suite, noise
 
@@ -101,6 +102,14 @@ class TestValues:
         expected = torch.zeros(2, 2, len(ALL), dtype=torch.bool)
         expected[0, 1] = True
         assert torch.equal(window_stats(x, 2, ALL).isnan(), expected)
+
+
+@pytest.mark.parametrize("samples", [513, 600])
+def test_every_rank_of_a_long_row_matches_a_full_sort(samples):
+    ramp = torch.arange(samples, dtype=torch.float64)
+    x = torch.stack([noise(samples), noise(samples).round(), ramp, -ramp, 0 * ramp])
+    ranks = Ranks(x)
+    assert torch.equal(torch.stack([ranks.at(rank) for rank in range(samples)], -1), x.sort().values)
 
 
 def test_gradients_are_right_and_finite_on_a_flat_window():
