@@ -22,6 +22,15 @@ class DataFile:
     path: Path
     members: tuple[str, ...] = ()  # the way down through the zips
 
+    @classmethod
+    def at(cls, path: str | os.PathLike[str]) -> "DataFile":
+        """The file at a path, which may lead into a zip: ``night.zip/part1.edf``."""
+        whole = Path(path).expanduser().absolute()
+        for parent in whole.parents:
+            if parent.suffix.lower() == ".zip" and parent.is_file():
+                return cls(parent, (whole.relative_to(parent).as_posix(),))
+        return cls(whole)
+
     def __str__(self) -> str:
         return "/".join((str(self.path), *self.members))
 
@@ -55,7 +64,10 @@ class DataFile:
 
     def _member(self) -> IO[bytes]:
         archive = DataFile(self.path, self.members[:-1])._archive()
-        member = archive.getinfo(self.members[-1])
+        try:
+            member = archive.getinfo(self.members[-1])
+        except KeyError:
+            raise EEGTorchError(f"{self} does not exist.") from None
         if member.flag_bits & 1:
             raise EEGTorchError(f"{self} is protected by a password. Unpack it first.")
         require_fits(self, member.file_size)
@@ -65,6 +77,8 @@ class DataFile:
     def _faults_named(self) -> Iterator[None]:
         try:
             yield
+        except FileNotFoundError:
+            raise EEGTorchError(f"{self} does not exist.") from None
         except OSError as error:
             raise EEGTorchError(f"Cannot read {self}: {error.strerror or error}.") from error
         except _ZIP_FAULTS as error:

@@ -1,43 +1,91 @@
-"""Reads one recording."""
+"""Opens one recording, in whichever format."""
 
-import io
+import hashlib
 import os
+import re
+from collections.abc import Callable
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
-import numpy as np
-import torch
-
 from eeg_torch.data.data_file import DataFile
 from eeg_torch.data.dataset import Entry
+from eeg_torch.data.formats import arrays, edf, text, through_mne
+from eeg_torch.data.formats.contents import Contents
 from eeg_torch.data.options import ReadOptions
-from eeg_torch.data.recording import Recording
-from eeg_torch.data.walking import existing_path
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.data.recording import Recording, Source, load
+from eeg_torch.data.selection import select
+from eeg_torch.data.walking import only_file
+from eeg_torch.errors import EEGTorchError, unknown_name
+
+# Part of every digest. Raise it when a file would be read to other values.
+READER_VERSION = 1
+
+READERS: dict[str, Callable[[DataFile, ReadOptions], Contents]] = {
+    **dict.fromkeys((".edf", ".bdf", ".rec"), edf.read_edf),
+    **dict.fromkeys((".txt", ".csv", ".tsv", ".asc"), text.read_text),
+    ".npy": arrays.read_npy,
+    ".npz": arrays.read_npz,
+    ".mat": arrays.read_mat,
+    **dict.fromkeys((".vhdr", ".set", ".fif"), through_mne.read_through_mne),
+}
+_NOTES = re.compile(
+    r"(read[ _-]?me|licen[cs]e|copying|changes|changelog|notes?|(md5|sha\d+)sums?|participants|seizures-list)"
+    r"([ ._-].*)?\.(txt|csv|tsv)|.*(_(events|channels|electrodes|scans|sessions)\.tsv|-summary\.txt)",
+    re.I,
+)
+_BYTES_HASHED_AT_ONCE = 2**20
 
 
-def read(path: str | os.PathLike[str], sfreq: float | None = None, **options: Any) -> Recording:
-    return _open(DataFile(existing_path(path, "a recording")), ReadOptions(sfreq, **options))
+def read(path: str | os.PathLike[str] | Any, sfreq: float | None = None, **options: Any) -> Recording:
+    """Reads a file, a zip of one, or an MNE Raw or Epochs, into memory as float32 µV.
+
+    ``sfreq`` is for files that state no rate. ``options`` are the other ``data.*`` keys of docs/data.md,
+    such as ``channels=["C3", "C4"]``, ``montage="bipolar"``, ``unit="V"`` or ``layout="channel_time"``.
+    """
+    known = [option.name for option in fields(ReadOptions)]
+    for option in options:
+        if option not in known:
+            raise unknown_name("option of read:", option, known)
+    settled = ReadOptions(sfreq, **options)
+    if through_mne.is_mne_object(path):
+        name = f"The {type(path).__name__}"
+        return load(select(through_mne.mne_contents(path, name), settled, name))
+    if not isinstance(path, str | os.PathLike):
+        raise EEGTorchError(f"read takes a path, or an MNE Raw or Epochs, not a {type(path).__name__}.")
+    return load(open_file(DataFile.at(path), settled))
 
 
 def is_recording(file: DataFile) -> bool:
-    return file.ending in (".txt", ".csv", ".npy") and not file.name.lower().startswith("readme")
+    """Whether a file found among others has a signal's ending, and is no README or sidecar."""
+    return file.ending in READERS and not _NOTES.fullmatch(file.name)
+
+
+def open_file(file: DataFile, options: ReadOptions) -> Source:
+    file = _recording_in(file)
+    return select(READERS[file.ending](file, options), options, str(file))
 
 
 def file_entry(name: str, file: DataFile, options: ReadOptions, label: str = "", subject: str = "") -> Entry:
-    return Entry(name, partial(_open, file, options), label, subject)
+    return Entry(name, partial(open_file, file, options), label, subject, partial(_digest, file, options))
 
 
-def _open(file: DataFile, options: ReadOptions) -> Recording:
-    if options.sfreq is None:
-        raise EEGTorchError(f"{file} does not state its sampling rate. Give it in Hz with data.sfreq.")
-    content = file.read_bytes()
-    try:
-        if file.ending == ".npy":
-            values = np.atleast_2d(np.load(io.BytesIO(content), allow_pickle=False))
-        else:
-            values = np.loadtxt(content.decode().splitlines(), delimiter=",", ndmin=2)
-    except ValueError as error:
-        raise EEGTorchError(f"Cannot read {file}: {error}") from error
-    values = np.ascontiguousarray(values.T if len(values) > values.shape[1] else values, dtype=np.float32)
-    return Recording(torch.from_numpy(values), options.sfreq, [f"ch{i + 1}" for i in range(len(values))])
+def _recording_in(file: DataFile) -> DataFile:
+    file = only_file(file, is_recording, "recording", "Name one, or open them all with data=folder.")
+    if file.ending not in READERS:
+        raise EEGTorchError(
+            f"{file} has no known ending. These are read: {', '.join(READERS)}, and zips of them."
+        )
+    return file
+
+
+def _digest(file: DataFile, options: ReadOptions) -> str:
+    file = _recording_in(file)
+    companions = through_mne.companions(file) if READERS[file.ending] is through_mne.read_through_mne else []
+    digest = hashlib.sha256(repr((READER_VERSION, file.ending, sorted(vars(options).items()))).encode())
+    for part in (file, *companions):
+        with part.open() as stream:
+            while block := stream.read(_BYTES_HASHED_AT_ONCE):
+                digest.update(block)
+            digest.update(str(stream.tell()).encode())
+    return digest.hexdigest()

@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,6 +39,18 @@ def walk(root: Path) -> list[Found]:
         found = iter([Found((root.name,), DataFile(root))])
     composed = [Found(tuple(unicodedata.normalize("NFC", p) for p in parts), file) for parts, file in found]
     return sorted(composed, key=lambda item: item.parts)
+
+
+def only_file(file: DataFile, is_wanted: Callable[[DataFile], bool], kind: str, way_out: str) -> DataFile:
+    """``file`` itself, or the one wanted file in it if it is a zip or a folder."""
+    if file.ending != ".zip" and (file.members or not os.path.isdir(file.path)):  # noqa: PTH112
+        with file.open():  # says so if it is missing
+            return file
+    inside = _in_zip(file, ()) if file.members else walk(file.path)
+    wanted = [found.file for found in inside if found.file and is_wanted(found.file)]
+    if len(wanted) != 1:
+        raise EEGTorchError(f"{file} holds {len(wanted)} files that could be the {kind}. {way_out}")
+    return wanted[0]
 
 
 def _in_folder(folder: Path, parts: tuple[str, ...], above: frozenset[Path]) -> Iterator[Found]:

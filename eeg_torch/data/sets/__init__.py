@@ -7,7 +7,7 @@ from typing import Any
 
 from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.options import ReadOptions
-from eeg_torch.data.sets import bern, bonn, demo, folder
+from eeg_torch.data.sets import bern, bonn, demo, folder, manifest, table, uci
 from eeg_torch.errors import require_choice, unknown_name
 
 # Each takes the ReadOptions, and then its own keys of the config by name.
@@ -15,7 +15,10 @@ _OPENERS: dict[str, Callable[..., DataSet]] = {
     "demo": demo.open_demo,
     "bonn": bonn.open_bonn,
     "bern": bern.open_bern,
+    "uci": uci.open_uci,
     "folder": folder.open_folder,
+    "manifest": manifest.open_manifest,
+    "table": table.open_table,
 }
 
 

@@ -1,16 +1,18 @@
 """A seeded simulator of normal, interictal and ictal EEG. Its scores say nothing about real patients."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import torch
 from numpy.random import Generator
 from numpy.typing import NDArray
 
 from eeg_torch.data.dataset import DataSet, Entry
+from eeg_torch.data.formats.contents import array_contents
 from eeg_torch.data.options import ReadOptions
-from eeg_torch.data.recording import Recording
+from eeg_torch.data.recording import Source
+from eeg_torch.data.selection import select
 from eeg_torch.errors import require_int, require_number
 
 LABELS = ("normal", "interictal", "ictal")
@@ -59,11 +61,16 @@ def open_demo(
         for kind, label in enumerate(LABELS):
             for take in range(recordings):
                 simulate = partial(_simulate, subject, label, samples, sfreq, [seed, person, kind + 1, take])
-                entries.append(Entry(f"{code}_{label}_{take + 1:02}", simulate, label, code))
+                name = f"{code}_{label}_{take + 1:02}"
+                entries.append(Entry(name, partial(_open, simulate, sfreq, options, name), label, code))
     return DataSet("demo", entries, synthetic=True, label_order=LABELS)
 
 
-def _simulate(subject: _Subject, label: str, samples: int, sfreq: float, seed: list[int]) -> Recording:
+def _open(simulate: Callable[[], Samples], sfreq: float, options: ReadOptions, name: str) -> Source:
+    return select(array_contents(simulate(), sfreq, CHANNELS), options, name)
+
+
+def _simulate(subject: _Subject, label: str, samples: int, sfreq: float, seed: list[int]) -> Samples:
     random = np.random.default_rng(seed)
     hz = np.fft.rfftfreq(samples, 1 / sfreq)
     time = np.arange(samples) / sfreq
@@ -89,8 +96,7 @@ def _simulate(subject: _Subject, label: str, samples: int, sfreq: float, seed: l
         for onset, height in zip(onsets, heights, strict=True):
             near = slice(max(0, int((onset - 0.1) * sfreq)), int((onset + 0.4) * sfreq))
             signal[:, near] += height * np.outer(reach, _spike_and_wave(time[near] - onset, subject))
-    signal *= subject.amplitude * random.lognormal(0, 0.12)
-    return Recording(torch.from_numpy(signal.astype(np.float32)), sfreq, list(CHANNELS))
+    return signal * subject.amplitude * random.lognormal(0, 0.12)
 
 
 def _spikes(subject: _Subject, random: Generator, seconds: float) -> tuple[Samples, Samples]:

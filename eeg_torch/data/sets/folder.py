@@ -2,21 +2,44 @@
 
 from collections import Counter
 
+from eeg_torch.data.data_file import DataFile
 from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.options import ReadOptions
-from eeg_torch.data.reading import file_entry, is_recording
+from eeg_torch.data.reading import READERS, file_entry, is_recording
 from eeg_torch.data.walking import Found, existing_path, walk
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.errors import EEGTorchError, warn
+
+# These may well be recordings, unlike the pictures, documents and sidecars that are passed over in silence.
+_UNREAD_SIGNALS = (
+    ".xls",
+    ".xlsx",
+    ".gdf",
+    ".cnt",
+    ".xdf",
+    ".h5",
+    ".parquet",
+    ".pkl",
+    ".pt",
+    ".gz",
+    ".7z",
+    ".rar",
+)
 
 
 def open_folder(options: ReadOptions, root: str | None = None) -> DataSet:
     path = existing_path(root, "a folder of recordings with a subfolder for each class, or one recording")
+    if path.is_file() and DataFile(path).ending != ".zip":
+        return DataSet("folder", [file_entry(path.name, DataFile(path), options)])
     found = walk(path)
     if not path.is_dir():
         found = _unwrapped(found)
     files = [(parts, file) for parts, file in found if file and is_recording(file)]
     if not files:
-        raise EEGTorchError(f"{path} holds no recordings.")
+        raise EEGTorchError(
+            f"{path} holds no recordings. These are read: {', '.join(READERS)}, and zips of them."
+        )
+    if unread := [file for _, file in found if file and file.ending in _UNREAD_SIGNALS]:
+        warn(f"{path}: files such as {unread[0].name} are passed over: their format is not read.")
     loose = [file for parts, file in files if len(parts) == 1]
     classes = {parts[0] for parts, _ in files if len(parts) > 1}
     if loose and classes:
