@@ -1,7 +1,7 @@
 """The DWT, the TQWT and windowed statistics beside PyWavelets, SciPy and NumPy, on float32 signals."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from importlib.util import find_spec
 
@@ -15,11 +15,13 @@ from torch import Tensor
 from benchmarks import timing
 from benchmarks.timing import Comparison
 from eeg_torch import functional as EF
+from eeg_torch.functional import fourier_cpu
+from eeg_torch.functional.cpu_chunks import map_rows
 
 SAMPLES = 4096
 WINDOWS = 4
 STATS = ["min", "max", "mean", "median", "q1", "q3", "range", "std", "skew", "var"]
-SCALED_JOBS = {
+SCALED_JOBS: dict[str, Callable[[Tensor], object]] = {
     "DWT, db4": partial(EF.dwt, wavelet="db4", levels=5),
     "TQWT, Q=14": partial(EF.tqwt, q=14, redundancy=3, levels=5),
     "Ten statistics": partial(EF.window_stats, windows=WINDOWS, stats=STATS),
@@ -63,20 +65,23 @@ def numpy_statistics(x: np.ndarray) -> np.ndarray:
 
 
 def bare_ffts(x: Tensor, lengths: Sequence[int]) -> timing.Job:
-    """One forward FFT and an inverse for each sub-band, of the whole batch, with nothing between them."""
-    size = x.shape[1] + x.shape[1] % 2
-    if x.is_cuda:
-        return lambda: [
-            torch.fft.irfft(spectrum, n) for spectrum in [torch.fft.rfft(x, size)] for n in lengths
-        ]
+    """The forward FFT and each sub-band's inverse, run as `tqwt` runs them, with nothing in between."""
+    x = torch.nn.functional.pad(x, (0, x.shape[1] % 2))
 
-    def run() -> None:
-        with scipy.fft.set_workers(torch.get_num_threads()):
-            spectrum = scipy.fft.rfft(x.numpy(), size)
-            for length in lengths:
-                scipy.fft.irfft(spectrum, length)
+    def on_gpu() -> list[Tensor]:
+        spectrum = torch.fft.rfft(x)
+        return [torch.fft.irfft(spectrum, length) for length in lengths]
 
-    return run
+    def on_chunk(rows: np.ndarray, *results: np.ndarray) -> None:
+        spectrum = fourier_cpu.rfft(rows)
+        for result in results:
+            fourier_cpu.irfft(spectrum[:, : result.shape[1] // 2 + 1], out=result)
+
+    return on_gpu if x.is_cuda else partial(map_rows, on_chunk, [x], [(length,) for length in lengths])
+
+
+def bare_sort(x: Tensor) -> timing.Job:
+    return x.sort if x.is_cuda else partial(map_rows, np.sort, [x], [])
 
 
 def agreeing(row: Comparison) -> Comparison:
@@ -115,7 +120,7 @@ def comparisons(rows: int, device: torch.device) -> Iterator[Comparison]:
         )
         floor = bare_ffts(batch, [band.shape[-1] for band in EF.tqwt(batch[:1], q, 3, levels)])
         work = f"TQWT, Q={q}, J={levels}, {samples} samples"
-        yield Comparison(work, ours, "scipy.fft", peer, "bare FFTs of the batch", floor, target)
+        yield Comparison(work, ours, "scipy.fft", peer, "bare FFTs", floor, target)
 
     yield Comparison(
         f"Ten statistics, {WINDOWS} windows",
@@ -123,7 +128,7 @@ def comparisons(rows: int, device: torch.device) -> Iterator[Comparison]:
         "NumPy and SciPy",
         partial(numpy_statistics, array),
         "bare sort",
-        x.view(rows, WINDOWS, -1).sort if x.is_cuda else partial(np.sort, array.reshape(rows, WINDOWS, -1)),
+        bare_sort(x.view(rows, WINDOWS, -1)),
         5,
     )
 

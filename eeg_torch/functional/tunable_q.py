@@ -175,7 +175,7 @@ def _checked_plan(
 @lru_cache(maxsize=64)
 def _plan(size: int, alpha: float, beta: float, levels: int, radix2: bool) -> tuple[_SubBand, ...]:
     passed = np.ones(size // 2 + 1)
-    bands = []
+    bands: list[_SubBand] = []
     for length, low, high in _level_lengths(size, alpha, beta)[:levels]:
         start = (length - high) // 2
         cosine = np.cos(np.linspace(0, np.pi, low // 2 - start + 1))
