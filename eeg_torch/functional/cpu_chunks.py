@@ -16,7 +16,7 @@ _ROW_GROUP = 8
 
 
 def map_rows(
-    work: Callable[..., None],
+    work: Callable[..., object],
     inputs: Sequence[Tensor],
     shapes: Sequence[Sequence[int]],
     chunk_bytes: int = CHUNK_BYTES,
