@@ -13,12 +13,12 @@ _GPU_BYTES = 512 * 2**20
 def in_chunks(
     function: Callable[[Tensor], Tensor], table: Tensor, bytes_each: int, dim: int = 0, at_least: int = 1
 ) -> Tensor:
-    """``function`` of slices of ``table`` along ``dim``, joined along it. A row or column costs ``bytes_each``."""
+    """``function`` of slices of ``table`` along ``dim``, rejoined; an index costs ``bytes_each``."""
     budget = _CPU_BYTES if table.device.type == "cpu" else _GPU_BYTES
     size = max(at_least, budget // max(1, bytes_each))
     return torch.cat([function(chunk) for chunk in table.split(size, dim)], dim)
 
 
-def by_columns(function: Callable[[Tensor], Tensor], features: Tensor, copies: int = 4) -> Tensor:
+def by_columns(function: Callable[[Tensor], Tensor], features: Tensor, copies: int = 6) -> Tensor:
     """``function`` of float64 slices of the columns; it returns (anything, column)."""
     return in_chunks(lambda columns: function(columns.double()), features, 8 * copies * len(features), dim=1)

@@ -78,6 +78,10 @@ class Pipeline(nn.Module):
             head.fit(_fit_steps(steps, rows))
         self.steps, self.head, self._head_spec = steps, head, {"name": name, **options}
         self.blank_row = rows.features.new_zeros(rows.features.shape[1])
+        # safetensors stores only contiguous tensors.
+        for part in self.modules():
+            for key, buffer in part.named_buffers(recurse=False):
+                setattr(part, key, buffer.contiguous())
 
     def forward(self, features: Tensor) -> Tensor:
         if self.blank_row is None:
@@ -92,15 +96,6 @@ class Pipeline(nn.Module):
         with full_precision():
             probabilities = self.head(self.steps(table))
         return probabilities.to(features.device, features.dtype if features.is_floating_point() else None)
-
-    def state_dict(self, *arguments: Any, **options: Any) -> Any:
-        """Flat, and every tensor contiguous with its own memory, as safetensors wants them."""
-        state = super().state_dict(*arguments, **options)
-        if not arguments and not options:
-            return {
-                name: tensor.clone(memory_format=torch.contiguous_format) for name, tensor in state.items()
-            }
-        return state
 
     @classmethod
     def restore(cls, spec: Mapping[str, Any], state: Mapping[str, Tensor]) -> Self:

@@ -44,7 +44,7 @@ class MultilayerPerceptron(NetworkHead):
         layers: list[nn.Module] = [_SoftenTails(), nn.Dropout(self.dropout)]
         for n_inputs, n_outputs in pairwise(widths):
             dense = nn.Linear(n_inputs, n_outputs)
-            # torch's default shrinks the signal at each layer, and a deep narrow network then starts on a plateau.
+            # torch's default shrinks the signal at each layer, which stalls a deep, narrow network.
             nn.init.kaiming_uniform_(dense.weight, nonlinearity="relu")
             nn.init.zeros_(dense.bias)
             layers += [dense, nn.ReLU()]

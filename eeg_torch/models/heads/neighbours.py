@@ -13,7 +13,7 @@ _FEWEST_QUERIES_A_PRODUCT = 64
 
 
 def nearest_neighbours(queries: Tensor, references: Tensor, k: int) -> Tensor:
-    """(query, k) indices by Euclidean distance, nearest first; of equally near rows, the earlier comes first."""
+    """(query, k) indices by Euclidean distance, nearest first; equally near rows keep their order."""
     queries, references = queries.detach(), references.detach()
     if use_cpu_path(queries) and len(references) > k + _SPARE_CANDIDATES:
         return _by_shortlist(queries, references, k)

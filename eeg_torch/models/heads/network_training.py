@@ -73,7 +73,7 @@ def train_network(
 
 
 class NetworkTask(LightningModule):
-    """Class-weighted cross-entropy under AdamW. ``history`` gains a loss and an accuracy a stage each epoch."""
+    """Class-weighted cross-entropy under AdamW. ``history`` holds each epoch's losses and accuracies."""
 
     weights: Tensor
 
@@ -121,7 +121,7 @@ class NetworkTask(LightningModule):
 
 
 class StopAtBest(Callback):
-    """Keeps the weights of the epoch with the lowest ``curve`` in memory, and stops ``patience`` epochs later."""
+    """Keeps the weights of the epoch with the lowest ``curve``, and stops ``patience`` epochs later."""
 
     def __init__(self, curve: str, patience: int) -> None:
         self.curve = curve

@@ -1,0 +1,48 @@
+"""Exact k-NN, fit and prediction together, beside scikit-learn's brute force."""
+
+from collections.abc import Iterator
+
+import torch
+from sklearn.neighbors import KNeighborsClassifier
+
+from benchmarks.timing import Comparison, argument_parser, report
+from eeg_torch.models.base import TrainingRows
+from eeg_torch.models.pipeline import Pipeline
+
+_CLASSES = 3
+_K = 5
+
+
+def compare(n_rows: int, n_columns: int, n_queries: int, device: torch.device) -> Comparison:
+    generator = torch.Generator().manual_seed(0)
+    features, queries = (torch.randn(n, n_columns, generator=generator) for n in (n_rows, n_queries))
+    index = torch.arange(n_rows)
+    labels = index % _CLASSES
+    rows = TrainingRows(features.to(device), labels.to(device), index.to(device), _CLASSES)
+    on_device = queries.to(device)
+
+    def ours() -> torch.Tensor:
+        pipeline = Pipeline([], {"name": "knn", "k": _K})
+        pipeline.fit(rows)
+        return pipeline(on_device)
+
+    def peer() -> object:
+        model = KNeighborsClassifier(_K, algorithm="brute").fit(features.numpy(), labels.numpy())
+        return model.predict_proba(queries.numpy())
+
+    def products() -> None:
+        for chunk in on_device.split(256):
+            chunk @ rows.features.T
+
+    work = f"k-NN, {n_queries} queries among {n_rows} × {n_columns}"
+    return Comparison(work, ours, "scikit-learn, brute force", peer, "float32 matrix products", products, 1)
+
+
+def comparisons(device: torch.device) -> Iterator[Comparison]:
+    yield compare(20_000, 200, 2000, device)
+    yield compare(20_000, 20, 2000, device)
+
+
+if __name__ == "__main__":
+    options = argument_parser(__doc__).parse_args()
+    report(comparisons(options.device), options)

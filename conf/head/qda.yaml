@@ -1,0 +1,4 @@
+# Regularised quadratic discriminant analysis
+name: qda
+shrinkage: 0.1
+class_weight: null

@@ -1,0 +1,4 @@
+# Ridge classifier
+name: ridge
+alpha: 1.0
+class_weight: null

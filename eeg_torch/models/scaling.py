@@ -1,0 +1,28 @@
+"""Columns brought to zero mean and unit variance, whatever their offset and unit."""
+
+import torch
+from torch import Tensor
+
+from eeg_torch.models.chunks import by_columns
+
+
+def mean_and_gain(features: Tensor) -> tuple[Tensor, Tensor]:
+    """Each column's mean and the reciprocal of its SD, in float64. The gain of a constant column is zero."""
+    mean, deviation = by_columns(_mean_and_deviation, features)
+    gain = torch.where(deviation > 0, 1 / deviation, 0)
+    return mean.clone(), gain.clamp(max=torch.finfo(features.dtype).max)
+
+
+def standardized(features: Tensor) -> Tensor:
+    """The columns in float64 with zero mean and unit variance; constant ones are exactly zero."""
+    mean, gain = mean_and_gain(features)
+    return (features - mean).mul_(gain)
+
+
+def _mean_and_deviation(columns: Tensor) -> Tensor:
+    # Within [0, 1] no square overflows or vanishes, and a constant column is exactly zero.
+    low = columns.amin(0)
+    span = columns.amax(0) - low
+    unit = (columns - low).div_(torch.where(span > 0, span, 1))
+    mean = unit.mean(0)
+    return torch.stack([low + span * mean, span * unit.sub_(mean).square_().mean(0).sqrt()])
