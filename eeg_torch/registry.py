@@ -63,7 +63,7 @@ class Registry(Generic[Part]):
 def complete_options(
     owner: str, function: Callable[..., Any], options: Mapping[str, Any], positional: int = 0
 ) -> dict[str, Any]:
-    """``options`` checked against a signature, after its first ``positional`` parameters, with defaults added.
+    """``options`` checked against a signature, past its first ``positional`` parameters, plus defaults.
 
     Files store completed options, so that a later change of default cannot change what they mean.
     """

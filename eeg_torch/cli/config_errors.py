@@ -35,7 +35,7 @@ def _unknown_option(key: str, verb: str, overrides: list[str]) -> EEGTorchError:
     nearest = misplaced or get_close_matches(key, known, n=1)
     message = f"Unknown option '{key}'."
     if nearest:
-        message += f" Did you mean '{nearest[0]}'?"
+        message += f" Did you mean {' or '.join(map(repr, sorted(nearest)))}?"
     if section and siblings:
         return EEGTorchError(f"{message} Here {section} takes: {', '.join(siblings)}.")
     return EEGTorchError(f"{message} `eeg-torch {verb} --cfg job` prints all options.")

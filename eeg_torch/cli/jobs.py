@@ -44,7 +44,8 @@ def _train(config: Config, out: Path) -> float:
     data, grouping = metrics["data"], metrics["grouping"]
     print(
         f"\n{data['name']}: {data['rows']} rows of {data['columns']} features, "
-        f"{grouping['groups']} groups by {grouping['kind']}; {config['head']['name']} on {metrics['device']}\n"
+        f"{grouping['groups']} groups by {grouping['kind']}; "
+        f"{config['head']['name']} on {metrics['device']}\n"
     )
     print_scores(metrics)
     print(f"Saved the scores, predictions and model in {out}")

@@ -47,8 +47,8 @@ def test_other_shapes_are_named(file):
     model = et.load_model(file)
     with pytest.raises(et.EEGTorchError, match="C3, C4"):
         model.predict(SIGNALS[:, :1])
-    with pytest.warns(et.EEGTorchWarning, match="256 samples, not 250"):
-        model.predict(SIGNALS[..., :250])
+    with pytest.warns(et.EEGTorchWarning, match="256 samples, not 260"):
+        model.predict(torch.cat([SIGNALS, SIGNALS[..., :4]], -1))
 
 
 @pytest.mark.parametrize(
