@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.models.kernel.kernels import CHUNK_ELEMENTS
 
 # Systems of any size share one padded batch while it has no more elements than this.
@@ -27,12 +28,17 @@ def similar_sizes(sizes: list[int], budget: int) -> Iterator[list[int]]:
         yield batch
 
 
-def _solve_definite(matrices: Tensor, right: Tensor) -> Tensor:
-    """Solve for ``right`` (..., side, row). The matrices are overwritten."""
-    # The transpose is in LAPACK's layout, so it is factored where it lies.
+def factor_(matrices: Tensor) -> Tensor:
+    """The lower Cholesky factors of symmetric matrices, in their place."""
+    # The transpose is in LAPACK's layout, so it needs no copy.
     factor = matrices.mT
     status = torch.empty(factor.shape[:-2], dtype=torch.int32, device=factor.device)
     torch.linalg.cholesky_ex(factor, out=(factor, status))
+    return factor
+
+
+def solve_factored(factor: Tensor, right: Tensor) -> Tensor:
+    """Solve L Lᵀ x = right, for (..., side, row). Unlike ``cholesky_solve``, this does not copy L."""
     half = torch.linalg.solve_triangular(factor, right.mT, upper=False)
     return torch.linalg.solve_triangular(factor.mT, half, upper=True).mT
 
@@ -46,7 +52,18 @@ class FullGram:
 
     def times(self, vectors: Tensor) -> Tensor:
         """K v for each of (block, vector, row)."""
-        return vectors @ self.matrix
+        return vectors @ self.matrix.mT
+
+    def times_each(self, blocks: Tensor, vectors: Tensor) -> Tensor:
+        """K v for each of (vector, row), with the matrices that the ascending ``blocks`` name."""
+        if use_cpu_path(vectors):
+            used, counts = blocks.unique_consecutive(return_counts=True)
+            parts = zip(used.tolist(), vectors.split(counts.tolist()), strict=True)
+            return torch.cat([part @ self.matrix[block].T for block, part in parts])
+        places = torch.arange(len(blocks), device=blocks.device) - torch.searchsorted(blocks, blocks)
+        spread = vectors.new_zeros(len(self.matrix), int(places.max()) + 1, vectors.shape[1])
+        spread[blocks, places] = vectors
+        return self.times(spread)[blocks, places]
 
     def solve(self, blocks: Tensor, weights: Tensor, right: Tensor) -> Tensor:
         """Solve (K + diag(1 / weights)) x = right on the rows of positive weight; x is 0 on the others.
@@ -67,7 +84,7 @@ class FullGram:
             root = weights[systems[:, None], rows].sqrt().unsqueeze(1)
             matrices.mul_(root).mul_(root.mT).diagonal(dim1=1, dim2=2).add_(1)
             places = rows.unsqueeze(1).expand(-1, right.shape[1], -1)
-            solved = root * _solve_definite(matrices, root * right[systems].gather(2, places))
+            solved = root * solve_factored(factor_(matrices), root * right[systems].gather(2, places))
             solution[systems] = right.new_zeros(len(batch), *right.shape[1:]).scatter_(2, places, solved)
         return solution
 
@@ -96,6 +113,9 @@ class LowRankGram:
     def times(self, vectors: Tensor) -> Tensor:
         return vectors @ self.factor @ self.factor.T
 
+    def times_each(self, blocks: Tensor, vectors: Tensor) -> Tensor:
+        return self.times(vectors)
+
     def solve(self, blocks: Tensor, weights: Tensor, right: Tensor) -> Tensor:
         solution = torch.zeros_like(right)
         rank = self.factor.shape[1]
@@ -106,7 +126,7 @@ class LowRankGram:
                 part = self.factor[rows] * root[:, None]
                 matrix = part @ part.T
                 matrix.diagonal().add_(1)
-                solved[:, rows] = root * _solve_definite(matrix, root * sides[:, rows])
+                solved[:, rows] = root * solve_factored(factor_(matrix), root * sides[:, rows])
                 continue
             # Woodbury's identity leaves a system as small as the rank.
             matrix = torch.eye(rank, dtype=right.dtype, device=right.device)
@@ -117,7 +137,7 @@ class LowRankGram:
                 part = self.factor.index_select(0, chunk).mul_(root[:, None])
                 matrix.addmm_(part.T, part)
                 projected.addmm_(root * sides[:, chunk], part)
-            primal = _solve_definite(matrix, projected)
+            primal = solve_factored(factor_(matrix), projected)
             for chunk in chunks:
                 fitted = primal @ self.factor.index_select(0, chunk).T
                 solved[:, chunk] = weight[chunk] * (sides[:, chunk] - fitted)

@@ -23,6 +23,7 @@ from eeg_torch.models.kernel.machines import (
     fit_exact,
     fit_nystrom,
 )
+from eeg_torch.models.kernel.threads import map_splits
 from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
 
 
@@ -64,6 +65,7 @@ class KernelHead(Head):
         self.max_rows = require_int("head.max_rows", max_rows, at_least=2)
 
     @torch.no_grad()
+    @full_precision()
     def fit(self, rows: TrainingRows) -> None:
         folds = calibration_folds(rows)
         row_weights = class_weights(self.class_weight, rows).double()[rows.labels]
@@ -108,7 +110,6 @@ class KernelHead(Head):
         return probabilities.to(features.dtype if features.is_floating_point() else torch.float32)
 
     @classmethod
-    @torch.no_grad()
     def predict_grid(
         cls,
         candidates: Sequence[Mapping[str, Any]],
@@ -116,19 +117,26 @@ class KernelHead(Head):
     ) -> list[Tensor]:
         """Candidates that differ in c and gamma alone are solved together, and none is calibrated."""
         heads = [cls(**options) for options in candidates]
-        results = [rows.labels.new_empty(len(heads), len(held_out)) for rows, held_out in splits]
-        for members in _full_grids(heads):
-            first = heads[members[0]]
-            gammas = list(dict.fromkeys(heads[member].gamma for member in members))
-            cs = list(dict.fromkeys(heads[member].c for member in members))
-            for result, (rows, held_out) in zip(results, splits, strict=True):
+        grids = _full_grids(heads)
+
+        @torch.no_grad()
+        def predict(split: tuple[TrainingRows, Tensor]) -> Tensor:
+            rows, held_out = split
+            result = rows.labels.new_empty(len(heads), len(held_out))
+            for members in grids:
+                first = heads[members[0]]
+                gammas = list(dict.fromkeys(heads[member].gamma for member in members))
+                cs = list(dict.fromkeys(heads[member].c for member in members))
                 costs = held_out.new_tensor(cs, dtype=torch.float64)[:, None]
                 origin, present, problems, machines = first._fit_machines(rows, gammas, costs)
                 decisions = machines.decide(first.kernel, problems.gammas, held_out.double() - origin)
                 classes = present[class_scores(first.code, problems.code, decisions).argmax(3)]
                 for member in members:
                     result[member] = classes[gammas.index(heads[member].gamma), :, cs.index(heads[member].c)]
-        return results
+            return result
+
+        with full_precision():
+            return map_splits(predict, splits)
 
     def _fit_machines(
         self, rows: TrainingRows, gammas: list[float | None], costs: Tensor
@@ -146,15 +154,14 @@ class KernelHead(Head):
         problems = Problems(x - origin, labels, code, values, costs)
         self.kernel.require_in_range(problems.x, values)
 
-        with full_precision():
-            if len(x) <= self.max_rows or len(present) == 1:
-                return origin, present, problems, fit_exact(problems, self.kernel, type(self).solver)
-            landmarks = choose_landmarks(labels, self.max_rows, rows.seed)
-            warn(
-                f"There are more training rows than head.max_rows={self.max_rows}, so the kernel is "
-                "replaced by a Nyström approximation. Raise head.max_rows for the exact solution."
-            )
-            return origin, present, problems, fit_nystrom(problems, self.kernel, type(self).solver, landmarks)
+        if len(x) <= self.max_rows or len(present) == 1:
+            return origin, present, problems, fit_exact(problems, self.kernel, type(self).solver)
+        landmarks = choose_landmarks(labels, self.max_rows, rows.seed)
+        warn(
+            f"There are more training rows than head.max_rows={self.max_rows}, so the kernel is "
+            "replaced by a Nyström approximation. Raise head.max_rows for the exact solution."
+        )
+        return origin, present, problems, fit_nystrom(problems, self.kernel, type(self).solver, landmarks)
 
 
 def _full_grids(heads: Sequence[KernelHead]) -> list[list[int]]:

@@ -1,0 +1,33 @@
+"""One split to a core: the solvers' many small operations gain little from torch's own threads."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import torch
+from torch import Tensor
+
+from eeg_torch.functional.dispatch import use_cpu_path
+from eeg_torch.models.base import TrainingRows
+
+Split = tuple[TrainingRows, Tensor]
+
+# The kernel matrices of the splits that are in work at one time hold at most this many elements.
+_ELEMENTS_AT_ONCE = 2**26
+# More threads than this would mostly wait for Python's interpreter lock.
+_MOST_WORKERS = 4
+
+
+def map_splits(function: Callable[[Split], Tensor], splits: Sequence[Split]) -> list[Tensor]:
+    n_threads = torch.get_num_threads()
+    n_rows = max((len(rows.labels) for rows, _ in splits), default=1)
+    n_workers = min(n_threads, len(splits), _MOST_WORKERS, _ELEMENTS_AT_ONCE // max(1, n_rows) ** 2)
+    if n_workers < 2 or not use_cpu_path(splits[0][1]):
+        return [function(split) for split in splits]
+    pool = ThreadPoolExecutor(
+        n_workers, initializer=torch.set_num_threads, initargs=(n_threads // n_workers,)
+    )
+    try:
+        return list(pool.map(function, splits))
+    finally:
+        pool.shutdown(cancel_futures=True)
+        torch.set_num_threads(n_threads)
