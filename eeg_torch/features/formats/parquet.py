@@ -1,0 +1,83 @@
+"""Parquet: a column for each row field and each feature, and ``meta`` in the footer."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from eeg_torch.features.formats.contents import read_meta, table_from
+from eeg_torch.features.formats.stream import Stream
+from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable
+
+# The footer, which stays in memory, has an entry for each column of each row group: so groups are large.
+GROUP_BYTES = 128 * 2**20
+_MOST_GROUP_ROWS = 2**18
+_META_KEY = b"eeg_torch"
+
+
+def write(stream: Stream, draft: Path) -> None:
+    schema = pa.schema(
+        [pa.field(name, pa.string()) for name in TEXT_FIELDS]
+        + [pa.field("start_s", pa.float64())]
+        + [pa.field(name, pa.float32(), nullable=False) for name in stream.columns]
+    )
+    # Odd, since a stride that is a power of two makes transposing slow.
+    capacity = min(_MOST_GROUP_ROWS, GROUP_BYTES // (4 * len(stream.columns))) | 1
+    by_column = np.empty((len(stream.columns), capacity), np.float32)
+    fields: dict[str, list[str | float]] = {name: [] for name in ROW_FIELDS}
+    with pq.ParquetWriter(
+        draft,
+        schema,
+        compression="none",
+        use_dictionary=list(TEXT_FIELDS),
+        write_statistics=list(ROW_FIELDS),
+        write_page_checksum=True,
+        store_schema=False,
+    ) as writer:
+        for block in stream.blocks():
+            while len(block):
+                filled = len(fields["start_s"])
+                rows, block = block[: capacity - filled], block[capacity - filled :]
+                by_column[:, filled : filled + len(rows)] = rows.features.T
+                for name, values in (rows.texts | {"start_s": rows.start_s.tolist()}).items():
+                    fields[name] += values
+                if filled + len(rows) == capacity:
+                    _flush(writer, fields, by_column)
+        if fields["start_s"]:
+            _flush(writer, fields, by_column)
+        writer.add_key_value_metadata({_META_KEY: stream.meta()})
+
+
+def _flush(
+    writer: pq.ParquetWriter, fields: dict[str, list[str | float]], by_column: NDArray[np.float32]
+) -> None:
+    count, capacity = len(fields["start_s"]), by_column.shape[1]
+    flat = pa.array(by_column.reshape(-1))
+    arrays = [pa.array(values, writer.schema.field(name).type) for name, values in fields.items()]
+    arrays += [flat.slice(start, count) for start in range(0, len(flat), capacity)]
+    writer.write_batch(pa.record_batch(arrays, schema=writer.schema), row_group_size=count)
+    for values in fields.values():
+        values.clear()
+
+
+def read(path: Path) -> FeatureTable:
+    with pq.ParquetFile(path, page_checksum_verification=True) as file:
+        meta = read_meta((file.metadata.metadata or {}).get(_META_KEY), path)
+        names = file.schema_arrow.names
+        places = [place for place, name in enumerate(names) if name not in ROW_FIELDS]
+        features = np.empty((file.metadata.num_rows, len(places)), np.float32)
+        fields: dict[str, list[str | float]] = {name: [] for name in ROW_FIELDS}
+        start = 0
+        for number in range(file.num_row_groups):
+            group = file.read_row_group(number, use_threads=False)
+            for first in range(0, len(places), 64):
+                stripe = np.stack([group.column(place).to_numpy() for place in places[first : first + 64]])
+                features[start : start + len(group), first : first + 64] = stripe.T
+            for name, values in fields.items():
+                values += group.column(name).to_pylist()
+            start += len(group)
+    if start != len(features):
+        raise ValueError("its row groups do not add up")
+    return table_from({"features": features, "columns": [names[place] for place in places], **fields}, meta)
