@@ -1,5 +1,7 @@
 """The built-in measures. Importing a module here registers its parts."""
 
 from eeg_torch.features.measures import (  # noqa: F401
+    amplitude_entropy,
+    poincare,
     statistics,
 )
