@@ -2,4 +2,5 @@
 
 from eeg_torch.features.preprocessors import (  # noqa: F401
     centring,
+    filters,
 )
