@@ -1,7 +1,11 @@
 """Pure functions on ``(..., time)`` tensors. Results keep the device and float dtype of the input."""
 
+from eeg_torch.functional.curves import curve_length, douglas_peucker
+from eeg_torch.functional.empirical_modes import emd
+from eeg_torch.functional.energy_separation import desa, teager_energy
 from eeg_torch.functional.filters import butterworth, notch
 from eeg_torch.functional.frequency_bands import fft_bands
+from eeg_torch.functional.iterative_filter import iterative_filtering
 from eeg_torch.functional.resampling import resample
 from eeg_torch.functional.statistics import window_stats
 from eeg_torch.functional.tunable_q import itqwt, tqwt, tqwt_frequencies, tqwt_max_levels
@@ -9,14 +13,20 @@ from eeg_torch.functional.wavelet_transform import dwt, dwt_bands, dwt_max_level
 
 __all__ = [
     "butterworth",
+    "curve_length",
+    "desa",
+    "douglas_peucker",
     "dwt",
     "dwt_bands",
     "dwt_max_levels",
+    "emd",
     "fft_bands",
     "idwt",
+    "iterative_filtering",
     "itqwt",
     "notch",
     "resample",
+    "teager_energy",
     "tqwt",
     "tqwt_frequencies",
     "tqwt_max_levels",

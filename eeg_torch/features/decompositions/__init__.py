@@ -2,6 +2,7 @@
 
 from eeg_torch.features.decompositions import (  # noqa: F401
     fourier,
+    intrinsic_modes,
     signal,
     wavelets,
 )

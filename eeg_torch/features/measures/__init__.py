@@ -3,5 +3,6 @@
 from eeg_torch.features.measures import (  # noqa: F401
     amplitude_entropy,
     poincare,
+    simplified_curve,
     statistics,
 )
