@@ -1,7 +1,8 @@
 """Cuts recordings into windows. None spans a gap, and samples left at the end of a stretch are not used."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -85,9 +86,27 @@ def cut_blocks(
 
     A block is empty if all its windows were dropped. Whole stretches may differ in length between blocks.
     """
+    return (read() for read in block_readers(source, windowing, name, nonfinite, block_mb))
+
+
+def block_readers(
+    source: Source, windowing: Windowing, name: str, nonfinite: str = "error", block_mb: float | None = 32
+) -> list[Callable[[], Windows]]:
+    """A function for each block of ``cut_blocks``, so that a block that is not needed is not read."""
     require_choice("window.nonfinite", nonfinite, NONFINITE_CHOICES)
     wanted = windowing.size(source.sfreq)
     _require_a_window(source, wanted, name)
+
+    def read(pieces: list[Stretch], size: int, step: int) -> Windows:
+        samples = source.read(pieces[0].start, pieces[-1].stop)
+        by_piece = samples.reshape(len(samples), len(pieces), -1)
+        signal = by_piece.unfold(-1, size, step).permute(1, 2, 0, 3)
+        offsets = np.arange(signal.shape[1]) * step / source.sfreq
+        start_s = np.add.outer([piece.onset for piece in pieces], offsets).ravel()
+        # Rounded, so that a time does not depend on where its block began.
+        return _checked(signal.flatten(0, 1), start_s.round(9), source, name, nonfinite)
+
+    readers: list[Callable[[], Windows]] = []
     for length, same_length in groupby(source.stretches, key=lambda stretch: stretch.stop - stretch.start):
         size = wanted or length
         if not 0 < size <= length:
@@ -97,14 +116,9 @@ def cut_blocks(
         most = each * len(stretches)
         if block_mb is not None:
             most = max(1, int(block_mb * 2**20) // (4 * size * len(source.channels)))
-        for pieces in _pieces(stretches, each, most, size, step, source.sfreq):
-            samples = source.read(pieces[0].start, pieces[-1].stop)
-            by_piece = samples.reshape(len(samples), len(pieces), -1)
-            signal = by_piece.unfold(-1, size, step).permute(1, 2, 0, 3)
-            offsets = np.arange(signal.shape[1]) * step / source.sfreq
-            start_s = np.add.outer([piece.onset for piece in pieces], offsets).ravel()
-            # Rounded, so that a time does not depend on where its block began.
-            yield _checked(signal.flatten(0, 1), start_s.round(9), source, name, nonfinite)
+        blocks = _pieces(stretches, each, most, size, step, source.sfreq)
+        readers += [partial(read, pieces, size, step) for pieces in blocks]
+    return readers
 
 
 def _pieces(

@@ -35,7 +35,7 @@ def read_text(file: DataFile, options: ReadOptions) -> Contents:
         return _by_columns(sheet, grid)
     columns = _signal_columns(sheet, grid)
     values = read_numbers(sheet, grid.rows, columns, _column_names(grid))
-    if grid.header and len(columns) > 1 and not grid.header[columns[0]] and only_rises(values[:, 0]):
+    if _begins_with_index(grid):
         values = values[:, 1:]
     if axes != ["channel", "time"]:
         return matrix_contents(file, lambda: values, replace(options, layout="_".join(axes)))
@@ -49,7 +49,7 @@ def _column_of_integers(file: DataFile) -> NDArray[np.int64] | None:
     if not content[-1:].isdigit() or content.translate(None, b"0123456789-\r\n"):
         return None
     try:
-        values = np.fromstring(content, dtype=np.int64, sep=" ")  # type: ignore[call-overload]
+        values = np.fromstring(content, dtype=np.int64, sep=" ")
     except ValueError:
         return None
     # An empty row or a lone minus sign would leave fewer numbers than lines.
@@ -67,6 +67,13 @@ def _axes(sheet: Sheet, grid: Grid) -> list[str]:
             return ["time", "channel"]
     axes = axes_of(sheet.name, (rows, columns), options)
     return [axis or "channel" for axis in axes]
+
+
+def _begins_with_index(grid: Grid) -> bool:
+    """pandas and R leave the heading of their row numbers empty."""
+    return bool(
+        grid.header and grid.numeric[0] and not grid.header[0] and any(grid.numeric[1:]) and grid.header[1]
+    )
 
 
 def _column_names(grid: Grid) -> list[str]:
@@ -119,6 +126,8 @@ def _by_columns(sheet: Sheet, grid: Grid) -> Contents:
         times = _clock_times([sheet.cells(row, len(header))[clock] for row in grid.rows])
     if times is None:
         values = _with_empty_rows(sheet, grid, values)
+    if _begins_with_index(grid) and not only_rises(values[:, 0]):  # one that rises may be a clock
+        columns, values = columns[1:], values[:, 1:]
     names = [header[column] for column in columns]
     if all(is_number(name) for name in names if name):
         names = [""] * len(names)  # a count of the columns names none

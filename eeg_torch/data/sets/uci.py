@@ -33,7 +33,7 @@ def open_uci(options: ReadOptions, root: str | None = None) -> DataSet:
         first = chunks.setdefault(match[2], {}).setdefault(int(match[1]), position)
         if first != position or labels.setdefault(match[2], label) != label:
             raise EEGTorchError(
-                f"{sheet.place(table.rows[position])} repeats {identifier} or gives its recording a second label."
+                f"{sheet.place(table.rows[position])} repeats {identifier}, or its recording has two labels."
             )
     channels = table.sample_columns((0, y))
     epochs = table.samples(channels)

@@ -13,7 +13,8 @@ from eeg_torch.errors import EEGTorchError, warn
 SECONDS_PER = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6}
 _CELLS_SAMPLED = 4000
 _ROWS_SAMPLED = 40
-_UNIT_AFTER_NAME = re.compile(r"(.+?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[_/ ](\w+))")
+# A bare V is no unit: EOG_V is the vertical one.
+_UNIT_AFTER_NAME = re.compile(r"(.+?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[_/ ](?![Vv]$)([^\W_]+))")
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,9 @@ def _is_data(cells: list[str], numeric: list[bool]) -> bool:
 def _refuse_doubtful_commas(sheet: Sheet, sample: list[list[str]]) -> None:
     if sheet.delimiter != "," or sheet.options.delimiter or sheet.options.decimal:
         return
-    if any(len(cells) > 2 for cells in sample):
+    if any(len(cells) > 2 or (all(map(is_number, cells)) and "." in "".join(cells)) for cells in sample):
+        return
+    if any(len(cells) == 2 and is_number(cells[0]) and cells[1].startswith("-") for cells in sample):
         return
     numbers = [
         row
@@ -115,8 +118,8 @@ def _numbers_are_header(sheet: Sheet, first: int, sample: list[list[str]]) -> bo
 def _header(sheet: Sheet, first: int, numeric: list[bool]) -> tuple[list[str] | None, list[str | None]]:
     width = len(numeric)
     units: list[str | None] = [None] * width
-    above = [sheet.cells(row) for row in range(max(0, first - 2), first)]
-    if len(above) == 2 and _is_units_row(above[-1]):
+    above = [[cell.strip("'") for cell in sheet.cells(row)] for row in range(max(0, first - 2), first)]
+    if above and (_is_units_row(above[-1]) if len(above) == 2 else all(map(microvolts_per, above[0]))):
         units = [cell.strip("()[] ") or None for cell in (above.pop() + [""] * width)[:width]]
     names = above[-1] if above else _commented_header(sheet, first, width)
     if not names or sheet.options.header is False:
@@ -124,12 +127,7 @@ def _header(sheet: Sheet, first: int, numeric: list[bool]) -> tuple[list[str] | 
     used = max(column for column, wanted in enumerate(numeric) if wanted) + 1
     while names and not names[-1]:
         names.pop()
-    if (
-        len(names) == width - 1 > 1
-        and len(names) < used
-        and sheet.delimiter != " "
-        and '"' in sheet.rows[first]
-    ):
+    if len(names) == width - 1 and len(names) < used and _rows_are_numbered(sheet, first):
         names.insert(0, "")  # R gives its row names no heading
     if len(names) < used or len(names) > width:
         if len(names) > 1 and (sheet.delimiter != " " or any(map(is_electrode, names))) and width > 1:
@@ -148,6 +146,11 @@ def _header(sheet: Sheet, first: int, numeric: list[bool]) -> tuple[list[str] | 
         if (match := _UNIT_AFTER_NAME.fullmatch(name)) and _is_unit(unit := match[2] or match[3] or ""):
             names[column], units[column] = match[1], unit
     return names, units
+
+
+def _rows_are_numbered(sheet: Sheet, first: int) -> bool:
+    starts = [sheet.cells(row)[0] for row in range(first, min(first + 3, len(sheet.rows)))]
+    return starts in (["0", "1", "2"], ["1", "2", "3"])
 
 
 def _may_be_damaged_samples(names: list[str]) -> bool:

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,8 +81,8 @@ def _read_at_once(
     """NumPy's parser, for rows that need no care; else None."""
     texts = [sheet.rows[row] for row in rows]
     spaced = sheet.delimiter == " "
-    widths = {len(text.split()) if spaced else text.count(sheet.delimiter) + 1 for text in texts}
-    if widths != {width}:
+    counts = map(len, map(str.split, texts)) if spaced else map(str.count, texts, repeat(sheet.delimiter))
+    if set(counts) != {width if spaced else width - 1}:
         return None
     if mark == ",":
         if sheet.delimiter == "," or any("." in text for text in texts):

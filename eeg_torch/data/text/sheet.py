@@ -19,7 +19,7 @@ _COMMENT_AMONG_NUMBERS = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|##+\s*([,;\t]|$)|
 _COMMENT_AMONG_NAMES = re.compile(r"\s*(#+(\s|$)|```)")
 _NOT_A_ROW_OF_NUMBERS = re.compile(r"\n(?![ \t]*[-+]?\d)")
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|]) *"([^"]|"")*$')
-_SPACED_NUMBERS = re.compile(r"\s*[-+]?\d[^\s]*(?<!,)( +[-+]?\d[^\s]*(?<!,))+\s*")
+_SPACED_NUMBERS = re.compile(r"(?:[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?(?: +|$)){2,}")
 
 
 @dataclass(frozen=True)
@@ -142,9 +142,7 @@ def _delimiter(sample: list[str], options: ReadOptions, numeric: bool) -> str:
     for mark in "\t;|":
         if in_most(mark in row for row in bare):
             return mark
-    if numeric and in_most(
-        _SPACED_NUMBERS.fullmatch(row) and row.count(",") <= len(row.split()) for row in bare
-    ):
+    if numeric and in_most(_SPACED_NUMBERS.fullmatch(row) for row in bare):
         return " "
     if in_most("," in row for row in bare) and (options.decimal != "comma" or '"' in "".join(sample)):
         return ","
