@@ -1,8 +1,10 @@
 """The built-in measures. Importing a module here registers its parts."""
 
 from eeg_torch.features.measures import (  # noqa: F401
+    allocated_spectra,
     amplitude_entropy,
     poincare,
     simplified_curve,
+    samples,
     statistics,
 )
