@@ -4,6 +4,11 @@ memory_mb: 512 # working memory for one chunk of signals
 out: null # by default, Hydra's folder for the job
 overwrite: false
 plugins: [] # your own modules or .py files, which register measures, steps or heads
+unreadable: error # or skip: list the recordings that cannot be read, and go on
+
+cache: # of extracted features, keyed by content and config
+  enabled: true
+  dir: null # by default $EEG_TORCH_CACHE, or the user's cache folder
 
 hydra:
   output_subdir: null # a run writes its own config.yaml

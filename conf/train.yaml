@@ -17,6 +17,13 @@ window: # by default a recording is one row
   overlap: 0.0 # a fraction of the window
   nonfinite: error # or drop: leave out windows that hold NaN or inf
 
+resample: null # in Hz; by default all recordings must share one rate
+
+filter: # in Hz; zero-phase, on each row alone
+  highpass: null
+  lowpass: null
+  notch: null
+
 steps: [standardize] # fitted within each fold, in this order
 
 tune:

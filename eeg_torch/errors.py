@@ -2,7 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from numbers import Integral, Real
 
@@ -17,7 +19,23 @@ class EEGTorchWarning(UserWarning):
     """Something the user should know about a result that was still produced."""
 
 
+_recorded: ContextVar[list[str] | None] = ContextVar("recorded_warnings", default=None)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Lists the warnings that this thread gives, without holding them back."""
+    messages: list[str] = []
+    token = _recorded.set(messages)
+    try:
+        yield messages
+    finally:
+        _recorded.reset(token)
+
+
 def warn(message: str) -> None:
+    if (messages := _recorded.get()) is not None:
+        messages.append(message)
     warnings.warn(message, EEGTorchWarning, stacklevel=3)
 
 

@@ -10,6 +10,7 @@ Usage: eeg-torch VERB [KEY=VALUE ...] [-m]
   predict    classify recordings with a saved model
   list       show data sets, features, measures, steps and heads
   doctor     name the device, and check a GPU against the CPU
+  cache      show or clear the cache of features
 
 Examples:
   eeg-torch train
@@ -48,12 +49,15 @@ Usage: eeg-torch extract [KEY=VALUE ...] [-m]
   data=NAME data.root=PATH   the recordings (default: demo, synthetic)
   window.seconds=4           cut recordings into rows
   features=NAME              see eeg-torch list (default: tqwt)
-  out=FILE                   the ending picks the format
+  out=FILE                   .npz .safetensors .pt .parquet .csv .h5 .mat .arff
+  filter.highpass=0.5 filter.notch=50 resample=256
+  export.subbands=true       the sub-band signals, not their measures
+  unreadable=skip            list bad files and go on
   device=auto overwrite=false
 
 Examples:
   eeg-torch extract data=bonn features=dwt out=bonn.npz
-  eeg-torch extract data=folder data.root=eeg data.sfreq=200 out=eeg.npz
+  eeg-torch extract data=folder data.root=eeg window.seconds=4 out=eeg.parquet
 
 --cfg job prints all options.
 """,
@@ -89,5 +93,15 @@ Usage: eeg-torch doctor [device=auto]
 
 Example:
   eeg-torch doctor device=cuda:1
+""",
+    "cache": """\
+Show where cached features lie and how much room they take, or clear them.
+
+Usage: eeg-torch cache [clear] [cache.dir=DIR]
+
+EEG_TORCH_CACHE or cache.dir moves the cache; cache.enabled=false turns it off.
+
+Example:
+  eeg-torch cache clear
 """,
 }

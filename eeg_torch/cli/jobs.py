@@ -56,8 +56,8 @@ def _extract(config: Config, out: Path) -> None:
     from eeg_torch.workflows.extract import extract
 
     with progress_bars() as progress:
-        rows, columns = extract(config, out, progress)
-    print(f"Saved {rows} rows of {columns} features in {out}")
+        file, rows, columns = extract(config, out, progress)
+    print(f"Saved {rows} rows of {columns} features in {file}")
 
 
 def _predict(config: Config, out: Path) -> None:

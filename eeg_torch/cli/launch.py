@@ -27,14 +27,24 @@ def launch(verb: str, arguments: list[str]) -> int:
     overrides = [for_hydra(override, sweeping) for override in parsed.overrides]
     flags = [argument for argument in arguments if argument not in parsed.overrides]
 
+    faults: list[Exception] = []
+
     def job(config: DictConfig) -> Any:
         # Launchers pickle this function, so it refers to nothing heavy.
-        return import_module("eeg_torch.cli.jobs").run_job(verb, config)
+        try:
+            return import_module("eeg_torch.cli.jobs").run_job(verb, config)
+        except (EEGTorchError, OSError, OmegaConfBaseException) as error:
+            if sweeping:
+                raise
+            # Kept for later: raised here, it would get a line of Hydra's own before it.
+            return faults.append(error)
 
     entry = hydra.main("pkg://eeg_torch.conf", verb, version_base="1.3")(job)
     try:
         with _command_line([*flags, f"hydra.job.name={verb}", *_folders(overrides, sweeping), *overrides]):
             entry()
+        if faults:
+            raise faults[0]
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise explain(error, verb, overrides) from error
     return 0

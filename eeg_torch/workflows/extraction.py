@@ -1,56 +1,78 @@
-"""From a data set to features, a batch at a time."""
+"""How a job turns recordings into rows: its extractor, channels and windows."""
 
-from collections.abc import Iterable, Iterator
+import inspect
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
-import numpy as np
-import pandas as pd
 import torch
 
-from eeg_torch.data.dataset import DataSet, Entry
+from eeg_torch import __version__
+from eeg_torch.data.channels import match_channels
+from eeg_torch.data.dataset import Entry
 from eeg_torch.data.recording import Source
-from eeg_torch.data.windows import Windowing, Windows, cut_blocks
-from eeg_torch.errors import EEGTorchError, require_number, warn
+from eeg_torch.data.windows import NONFINITE_CHOICES, Windowing
+from eeg_torch.errors import EEGTorchError, require_choice, require_number
+from eeg_torch.features.cache import content_key
+from eeg_torch.features.catalogue import is_built_in
 from eeg_torch.features.extractor import EXTRACTOR_VERSION, Extractor
+from eeg_torch.features.parts import DECOMPOSITIONS, MEASURES, PREPROCESSORS
 from eeg_torch.features.presets import spec_of
-from eeg_torch.features.table import TEXT_FIELDS, FeatureTable
-from eeg_torch.workflows.job import Config, Progress, from_section
-
-_BATCH_BYTES = 32 * 2**20
-
-Piece = tuple[Entry, Windows]
+from eeg_torch.workflows.job import Config, from_section, skips_unreadable
+from eeg_torch.workflows.resampled import at_rate
 
 
 @dataclass(frozen=True)
 class Extraction:
-    """How recordings become rows of features. Every recording must have its rate and channels."""
+    """Every recording is brought to ``channels``, and with ``resamples`` to the extractor's rate."""
 
     extractor: Extractor
+    device: torch.device
     channels: list[str]
     windowing: Windowing
-    nonfinite: str
+    nonfinite: str = "error"
+    resamples: bool = False
+    montage: str | None = None  # applied by the reader, and named here so that a model can ask for it
 
     @classmethod
-    def from_config(cls, config: Config, data_set: DataSet, device: torch.device) -> Self:
-        """The first recording sets the rate and the channels."""
+    def from_config(cls, config: Config, entries: Iterable[Entry], device: torch.device) -> Self:
+        """The first recording sets the channels, and the rate unless ``resample`` does."""
         windowing, nonfinite = read_window(config["window"])
-        memory_mb = require_number("memory_mb", config["memory_mb"], above=0)
-        first = data_set.entries[0].open()
-        extractor = Extractor(spec_of(config["features"]), first.sfreq, memory_mb).to(device)
-        return cls(extractor, first.channels, windowing, nonfinite)
+        spec = spec_of(config["features"])
+        spec["preprocess"] = from_section(_filters, "filter", config["filter"]) + spec.get("preprocess", [])
+        resamples = config["resample"] is not None
+        first = _first_readable(entries, skips_unreadable(config))
+        sfreq = require_number("resample", config["resample"], above=0) if resamples else first.sfreq
+        extractor = Extractor(spec, sfreq, config["memory_mb"]).to(device)
+        montage = config["data"].get("montage")
+        return cls(extractor, device, first.channels, windowing, nonfinite, resamples, montage)
 
-    def open(self, entry: Entry) -> Source:
-        source = entry.open()
-        if source.sfreq != self.extractor.sfreq:
+    @property
+    def description(self) -> dict[str, Any]:
+        """What a feature file or a model must know to repeat this."""
+        return {
+            "sfreq": self.extractor.sfreq,
+            "channels": self.channels,
+            "montage": self.montage,
+            "window": asdict(self.windowing),
+            "extractor": self.extractor.spec,
+            "extractor_version": EXTRACTOR_VERSION,
+        }
+
+    @property
+    def key(self) -> str:
+        """Equal wherever equal recordings give equal features."""
+        settings = self.description, self.nonfinite, self.resamples, self.device.type
+        return content_key(__version__, settings, _plugin_sources())
+
+    def conform(self, source: Source, name: str) -> Source:
+        sfreq = self.extractor.sfreq
+        if source.sfreq != sfreq and not self.resamples:
             raise EEGTorchError(
-                f"{entry.name} is sampled at {source.sfreq:g} Hz, not {self.extractor.sfreq:g} Hz."
+                f"{name} is sampled at {source.sfreq:.10g} Hz, and the first recording at {sfreq:.10g} Hz. "
+                f"Bring all to one rate, as with resample={min(source.sfreq, sfreq):g}."
             )
-        if source.channels != self.channels:
-            raise EEGTorchError(
-                f"{entry.name} has the channels {', '.join(source.channels)}, not {', '.join(self.channels)}."
-            )
-        return source
+        return at_rate(match_channels(source, self.channels, name), sfreq)
 
 
 def read_window(section: Any) -> tuple[Windowing, str]:
@@ -59,89 +81,44 @@ def read_window(section: Any) -> tuple[Windowing, str]:
     def split(
         seconds: float | None = None, samples: int | None = None, overlap: float = 0, nonfinite: str = "error"
     ) -> tuple[Windowing, str]:
+        require_choice("window.nonfinite", nonfinite, NONFINITE_CHOICES)
         return Windowing(seconds, samples, overlap), nonfinite
 
     return from_section(split, "window", section)
 
 
-def extract_table(data_set: DataSet, extraction: Extraction, progress: Progress) -> FeatureTable:
-    parts = list(stream_features(data_set, extraction, progress))
-    rows = pd.concat([part.rows for part in parts], ignore_index=True)
-    return FeatureTable(torch.cat([part.features for part in parts]), parts[0].columns, rows, parts[0].meta)
+def _filters(
+    highpass: float | None = None, lowpass: float | None = None, notch: float | None = None
+) -> list[dict[str, Any]]:
+    for name, frequency in (("highpass", highpass), ("lowpass", lowpass), ("notch", notch)):
+        if frequency is not None:
+            require_number(f"filter.{name}", frequency, above=0)
+    filters: list[dict[str, Any]] = [] if notch is None else [{"name": "notch", "frequency": notch}]
+    if highpass is not None or lowpass is not None:
+        filters.append({"name": "butterworth", "low": highpass, "high": lowpass, "zero_phase": True})
+    return filters
 
 
-def stream_features(data_set: DataSet, extraction: Extraction, progress: Progress) -> Iterator[FeatureTable]:
-    """Consecutive parts of the table. They share one ``meta``, which is complete once the stream ends."""
-    extractor = extraction.extractor
-    meta: dict[str, Any] = {
-        "data": data_set.name,
-        "synthetic": data_set.synthetic,
-        "sfreq": extractor.sfreq,
-        "channels": extraction.channels,
-        "window": asdict(extraction.windowing),
-        "extractor": extractor.spec,
-        "extractor_version": EXTRACTOR_VERSION,
-        "flat_windows": 0,
-        "dropped_windows": 0,
-    }
-    columns: list[str] = []
-    lengths: set[int] = set()
-    for batch in _batches(_pieces(data_set, extraction, meta, progress)):
-        entry, samples = batch[0][0], batch[0][1].signal.shape[-1]
+def _first_readable(entries: Iterable[Entry], skip: bool) -> Source:
+    faults = []
+    for entry in entries:
         try:
-            features = extractor(torch.cat([windows.signal for _, windows in batch])).float().cpu()
-        except EEGTorchError as error:
-            raise EEGTorchError(f"{entry.name}, in rows of {samples} samples: {error}") from error
-        if samples not in lengths:
-            names = extractor.columns(extraction.channels, samples)
-            if columns and names != columns:
-                raise EEGTorchError(
-                    f"{entry.name} has {samples} samples, which give other features than the {min(lengths)} "
-                    "of an earlier recording. Cut all into equal rows with window.seconds."
-                )
-            columns, lengths = names, lengths | {samples}
-            meta["samples"] = samples if len(lengths) == 1 else None
-        yield FeatureTable(features, columns, _rows(batch), meta)
-    if not lengths:
-        raise EEGTorchError("Every window holds NaN or inf, so no row is left.")
-    if meta["flat_windows"]:
-        warn(f"Rows with a flat channel: {meta['flat_windows']}. They are kept, with finite features.")
-    if meta["dropped_windows"]:
-        warn(f"Windows left out for NaN or inf: {meta['dropped_windows']}.")
+            return entry.open()
+        except EEGTorchError as fault:
+            if not skip:
+                raise
+            faults.append(fault)
+    raise EEGTorchError(f"None of the {len(faults)} recordings can be read. {faults[0] if faults else ''}")
 
 
-def _pieces(
-    data_set: DataSet, extraction: Extraction, meta: dict[str, Any], progress: Progress
-) -> Iterator[Piece]:
-    for done, entry in enumerate(data_set.entries, 1):
-        source = extraction.open(entry)
-        for windows in cut_blocks(source, extraction.windowing, entry.name, extraction.nonfinite):
-            meta["flat_windows"] += windows.flat
-            meta["dropped_windows"] += windows.dropped
-            if len(windows.signal):
-                yield entry, windows
-        progress("Extracting", done, len(data_set.entries))
-
-
-def _batches(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:
-    """Neighbours of one shape, so that short recordings are computed together."""
-    batch: list[Piece] = []
-    size = 0
-    for piece in pieces:
-        signal = piece[1].signal
-        if batch and (
-            size + signal.nbytes > _BATCH_BYTES or signal.shape[1:] != batch[0][1].signal.shape[1:]
-        ):
-            yield batch
-            batch, size = [], 0
-        batch.append(piece)
-        size += signal.nbytes
-    if batch:
-        yield batch
-
-
-def _rows(batch: list[Piece]) -> pd.DataFrame:
-    counts = [len(windows.start_s) for _, windows in batch]
-    texts = np.array([(entry.name, entry.subject, entry.label) for entry, _ in batch]).repeat(counts, axis=0)
-    start_s = np.concatenate([windows.start_s for _, windows in batch])
-    return pd.DataFrame(texts, columns=TEXT_FIELDS).assign(start_s=start_s)
+def _plugin_sources() -> list[str]:
+    """The code of users' own parts, so that an edit there is not answered from the cache."""
+    tables: list[Any] = [PREPROCESSORS, DECOMPOSITIONS, MEASURES]
+    sources = set()
+    for part in (table[name] for table in tables for name in table if not is_built_in(table[name])):
+        function = getattr(part.function, "func", part.function)
+        try:
+            sources.add(inspect.getsource(inspect.getmodule(function) or function))
+        except (OSError, TypeError):  # typed at a prompt: it is known only within this process
+            sources.add(repr(function))
+    return sorted(sources)

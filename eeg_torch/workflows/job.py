@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeVar
 import torch
 
 from eeg_torch.devices import choose_device
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.errors import EEGTorchError, require_choice
 from eeg_torch.registry import complete_options
 
 Config = Mapping[str, Any]  # a file of conf/, resolved to plain values
@@ -29,6 +29,10 @@ def no_progress(task: str, done: float, total: float) -> None:
 def start_job(config: Config) -> torch.device:
     import_plugins(config["plugins"])
     return choose_device(config["device"])
+
+
+def skips_unreadable(config: Config) -> bool:
+    return require_choice("unreadable", config["unreadable"], ("error", "skip")) == "skip"
 
 
 def import_plugins(plugins: str | Iterable[str]) -> None:

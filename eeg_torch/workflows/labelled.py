@@ -1,22 +1,23 @@
 """The labelled rows that a config asks for, with their classes and the groups that folds must respect."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 import torch
 
-from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.sets import open_data_set
 from eeg_torch.data.task import apply_task, parse_task
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.evaluation.grouping import Grouping, choose_groups
-from eeg_torch.evaluation.twins import COMPARED_SAMPLES, find_twins
 from eeg_torch.features.table import FeatureTable
-from eeg_torch.workflows.extraction import Extraction, extract_table
+from eeg_torch.workflows.extraction import Extraction
 from eeg_torch.workflows.job import Config, Progress
+from eeg_torch.workflows.stored import is_stored, stored_labels, stored_table, stored_twins, with_task
+from eeg_torch.workflows.stream import FeatureStream
 
 # Up to this many signals, twins are looked for even where every subject is known.
-_MOST_SIGNALS_CHECKED = 5000
+MOST_SIGNALS_CHECKED = 5000
 
 
 @dataclass(frozen=True)
@@ -24,28 +25,35 @@ class Labelled:
     table: FeatureTable
     task: dict[str, list[str]]  # each class, and the labels merged into it
     grouping: Grouping
+    stream: FeatureStream | None = None  # the way back to the signals, unless the rows came from a file
 
 
 def labelled_features(config: Config, group: str, device: torch.device, progress: Progress) -> Labelled:
+    if is_stored(config):
+        table = stored_table(config)
+        task = _task(config, stored_labels(table), table.meta.get("aliases"))
+        table = with_task(table, config["task"])
+        return Labelled(
+            table, task, choose_groups(table.rows, group, stored_twins(table), check_subjects=True)
+        )
+
     everything = open_data_set(config["data"])
-    task = parse_task(config["task"], everything.labels, everything.aliases)
+    task = _task(config, everything.labels, everything.aliases)
+    data_set, _ = apply_task(everything, config["task"])
+    extraction = Extraction.from_config(config, data_set.entries, device)
+    stream = FeatureStream(data_set, extraction, config, progress)
+    table = stream.table()
+    is_small = len(data_set.entries) * len(extraction.channels) <= MOST_SIGNALS_CHECKED
+    grouping = choose_groups(table.rows, group, partial(stream.twins, data_set.entries), is_small)
+    return Labelled(table, task, grouping, stream)
+
+
+def _task(config: Config, labels: Iterable[str], aliases: Mapping[str, str] | None) -> dict[str, list[str]]:
+    task = parse_task(config["task"], labels, aliases)
     if len(task) < 2:
         found = f"only the class '{next(iter(task))}'" if task else "no labels"
         raise EEGTorchError(
-            f"Training needs two classes or more, and this data has {found}. "
-            "Put the recordings in a subfolder for each class."
+            f"Training needs two classes or more, and this data has {found}. Put the recordings in a "
+            "subfolder for each class, or list them with their labels in data=manifest."
         )
-    data_set, _ = apply_task(everything, config["task"])
-    extraction = Extraction.from_config(config, data_set, device)
-    table = extract_table(data_set, extraction, progress)
-    is_small = len(data_set.entries) * len(extraction.channels) <= _MOST_SIGNALS_CHECKED
-    twins = partial(twin_groups, data_set, extraction, device)
-    return Labelled(table, task, choose_groups(table.rows, group, twins, check_subjects=is_small))
-
-
-def twin_groups(data_set: DataSet, extraction: Extraction, device: torch.device) -> dict[str, int]:
-    sources = map(extraction.open, data_set.entries)
-    # Cloned, so that a view does not keep a whole recording in memory.
-    starts = [source.read(0, min(source.n_samples, COMPARED_SAMPLES)).clone() for source in sources]
-    groups = find_twins(starts, device).groups.tolist()
-    return {entry.name: group for entry, group in zip(data_set.entries, groups, strict=True)}
+    return task

@@ -27,6 +27,7 @@ from eeg_torch.workflows.labelled import labelled_features
 
 # They appear in the reverse order, so a folder with metrics.json is complete.
 RUN_FILES = ("metrics.json", "predictions.csv", "model.safetensors", "config.yaml")
+_FACTS_OF_DATA = ("sfreq", "channels", "flat_windows", "dropped_windows", "skipped")
 
 
 def train(config: Config, out: Path, progress: Progress = no_progress) -> dict[str, Any]:
@@ -63,7 +64,7 @@ def _circumstances(table: FeatureTable, device: torch.device) -> dict[str, Any]:
             "name": table.meta.get("data", "features"),
             "rows": len(table),
             "columns": len(table.columns),
-            **{key: table.meta.get(key) for key in ("sfreq", "channels", "flat_windows", "dropped_windows")},
+            **{key: table.meta.get(key) for key in _FACTS_OF_DATA},
         },
         "device": describe_device(device),
         "versions": versions(),
@@ -81,7 +82,7 @@ def _model(table: FeatureTable, pipeline: Pipeline, task: dict[str, list[str]]) 
         window=meta.get("window", {}),
         samples=meta.get("samples"),
         columns=table.columns,
-        notes={"data": meta.get("data"), "synthetic": bool(meta.get("synthetic")), "task": task},
+        notes={"task": task, **{key: meta.get(key) for key in ("data", "synthetic", "montage")}},
     )
 
 

@@ -13,9 +13,10 @@ no_gpu = pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine w
 def refusal(cli, command):
     before = set(Path().rglob("*"))
     lines = cli(*command.split(), fails=True).err.splitlines()
-    assert [line for line in lines if line.startswith("error: ")] == lines[-1:]
+    (message,) = [line for line in lines if not line.startswith("Extracting: ")]
+    assert message.startswith("error: ")
     assert set(Path().rglob("*")) == before
-    return lines[-1]
+    return message
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,3 @@
+# A feature file that extract wrote, or a folder of its shards
+name: features
+root: null

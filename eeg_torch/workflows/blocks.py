@@ -1,0 +1,90 @@
+"""A recording's windows in blocks: the unit that is read, computed and cached."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from eeg_torch.data.dataset import Entry
+from eeg_torch.data.windows import block_readers
+from eeg_torch.errors import recorded_warnings
+from eeg_torch.features.cache import Cache, content_key
+from eeg_torch.workflows.extraction import Extraction
+
+BLOCK_MB = 32
+
+
+@dataclass
+class Block:
+    """It holds the (window, channel, time) ``signal`` until its (window, column) ``features`` are known."""
+
+    entry: Entry
+    key: str
+    number: int
+    # JSON: blocks (in the recording), samples (in a window), flat, dropped, sfreq (of the file), warned.
+    facts: dict[str, Any]
+    start_s: NDArray[np.float64]
+    signal: Tensor | None = None
+    features: Tensor | None = None
+
+    def store(self, features: Tensor, cache: Cache) -> None:
+        self.signal, self.features = None, features
+        cache.put(self.key, self.facts, {"start_s": self.start_s, "features": features.numpy()})
+
+
+def blocks_of(entry: Entry, key: str, extraction: Extraction, cache: Cache) -> Iterator[Block]:
+    """Each block from the cache or else from the file, which is opened only if it is needed."""
+    readers, number, count = None, 0, 1
+    while number < count:
+        block_key = content_key(key, BLOCK_MB, number)
+        found = cache.get(block_key)
+        # A file that gave a warning is opened again, so that the cache does not silence it.
+        if readers is None and (found is None or found[0]["warned"]):
+            with recorded_warnings() as warnings:
+                source = entry.open()
+            conformed = extraction.conform(source, entry.name)
+            readers = block_readers(
+                conformed, extraction.windowing, entry.name, extraction.nonfinite, BLOCK_MB
+            )
+            of_file = {"blocks": len(readers), "sfreq": source.sfreq, "warned": bool(warnings)}
+        if found is not None:
+            facts, arrays = found
+            block = Block(entry, block_key, number, facts, arrays["start_s"])
+            block.features = torch.from_numpy(arrays["features"])
+        else:
+            assert readers is not None
+            windows = readers[number]()
+            facts = {"samples": windows.signal.shape[-1], "flat": windows.flat, "dropped": windows.dropped}
+            block = Block(entry, block_key, number, of_file | facts, windows.start_s, windows.signal)
+        yield block
+        number, count = number + 1, block.facts["blocks"]
+
+
+def batches(blocks: Iterable[Block], pinned: bool) -> Iterator[tuple[list[Block], Tensor | None]]:
+    """Neighbours of one shape, with the signals that are yet to be computed joined into one tensor."""
+    batch: list[Block] = []
+    size = 0
+    for block in blocks:
+        if batch and block.facts["samples"] != batch[0].facts["samples"]:
+            yield batch, _joined(batch, pinned)
+            batch, size = [], 0
+        batch.append(block)
+        size += sum(tensor.nbytes for tensor in (block.signal, block.features) if tensor is not None)
+        # Half a block is enough, so that a full one need not wait for the next to be read.
+        if 2 * size >= BLOCK_MB * 2**20:
+            yield batch, _joined(batch, pinned)
+            batch, size = [], 0
+    if batch:
+        yield batch, _joined(batch, pinned)
+
+
+def _joined(batch: list[Block], pinned: bool) -> Tensor | None:
+    signals = [block.signal for block in batch if block.signal is not None]
+    if not signals or (len(signals) == 1 and not pinned):
+        return signals[0] if signals else None
+    shape = (sum(map(len, signals)), *signals[0].shape[1:])
+    return torch.cat(signals, out=torch.empty(shape, dtype=signals[0].dtype, pin_memory=pinned))

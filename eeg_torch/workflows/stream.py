@@ -1,0 +1,163 @@
+"""A data set's features, a batch at a time, through the cache."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from eeg_torch import __version__
+from eeg_torch.data.dataset import DataSet, Entry
+from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.evaluation.twins import COMPARED_SAMPLES, find_twins
+from eeg_torch.features.cache import Cache, content_key
+from eeg_torch.features.table import TEXT_FIELDS, FeatureTable
+from eeg_torch.workflows.blocks import Block, batches, blocks_of
+from eeg_torch.workflows.extraction import Extraction
+from eeg_torch.workflows.job import Config, Progress, from_section, skips_unreadable
+from eeg_torch.workflows.read_ahead import read_ahead
+
+
+class FeatureStream:
+    """Iterates over consecutive parts of the table. They share ``meta``, which is complete at the end."""
+
+    def __init__(self, data_set: DataSet, extraction: Extraction, config: Config, progress: Progress) -> None:
+        self.entries = data_set.entries
+        self.extraction = extraction
+        self.meta: dict[str, Any] = {
+            "data": data_set.name,
+            "synthetic": data_set.synthetic,
+            "labels": data_set.labels,
+            "aliases": dict(data_set.aliases),
+            **extraction.description,
+            "flat_windows": 0,
+            "dropped_windows": 0,
+            "skipped": [],
+        }
+        self._cache = from_section(Cache, "cache", config["cache"])
+        self._skips = skips_unreadable(config)
+        self._progress = progress
+        self._key = extraction.key
+        self._digests: dict[str, str] = {}
+        self._columns: list[str] = []
+        self._lengths: set[int] = set()
+
+    def __iter__(self) -> Iterator[FeatureTable]:
+        place = {entry.name: index for index, entry in enumerate(self.entries)}
+        pinned = self.extraction.device.type == "cuda"
+        rates = set()
+        with self._cache.alone(content_key(self._key, list(place))):
+            for batch, signal in read_ahead(batches(self._blocks(), pinned)):
+                if signal is not None:
+                    self._compute([block for block in batch if block.features is None], signal)
+                self.meta["flat_windows"] += sum(block.facts["flat"] for block in batch)
+                self.meta["dropped_windows"] += sum(block.facts["dropped"] for block in batch)
+                rates |= {block.facts["sfreq"] for block in batch}
+                last = batch[-1]
+                done = place[last.entry.name] + (last.number + 1) / last.facts["blocks"]
+                if done < len(place):
+                    self._progress("Extracting", done, len(place))
+                if any(len(block.start_s) for block in batch):
+                    yield self._part(batch)
+        self._progress("Extracting", len(place), len(place))
+        self._conclude(rates - {self.meta["sfreq"]})
+
+    def table(self) -> FeatureTable:
+        parts = list(self)
+        rows = pd.concat([part.rows for part in parts], ignore_index=True)
+        return FeatureTable(torch.cat([part.features for part in parts]), self._columns, rows, self.meta)
+
+    def twins(self, entries: list[Entry]) -> dict[str, int]:
+        """The twin group of each recording that can be read."""
+        key = content_key(
+            "twins", __version__, self._conformed_to, [self._digest_or_fault(e) for e in entries]
+        )
+        if found := self._cache.get(key):
+            groups = found[1]["groups"]
+        else:
+            groups = find_twins([self._start_of(entry) for entry in entries], self.extraction.device).groups
+            self._cache.put(key, {}, {"groups": groups})
+        return dict(zip((entry.name for entry in entries), groups.tolist(), strict=True))
+
+    @property
+    def _conformed_to(self) -> list[Any]:
+        return [self.meta["sfreq"], self.meta["channels"]]
+
+    def _start_of(self, entry: Entry) -> Tensor:
+        try:
+            source = self.extraction.conform(entry.open(), entry.name)
+            # Cloned, so that a view does not keep a whole recording in memory.
+            return source.read(0, min(source.n_samples, COMPARED_SAMPLES)).clone()
+        except EEGTorchError:
+            if not self._skips:
+                raise
+            return torch.zeros(1, 0)
+
+    def _digest(self, entry: Entry) -> str:
+        if entry.name not in self._digests:
+            self._digests[entry.name] = entry.digest() if self._cache.enabled else ""
+        return self._digests[entry.name]
+
+    def _digest_or_fault(self, entry: Entry) -> str:
+        try:
+            return self._digest(entry)
+        except EEGTorchError as fault:
+            return str(fault)
+
+    def _blocks(self) -> Iterator[Block]:
+        for entry in self.entries:
+            kept = 0
+            try:
+                for block in blocks_of(entry, self._key + self._digest(entry), self.extraction, self._cache):
+                    kept += len(block.start_s)
+                    yield block
+            except EEGTorchError as fault:
+                if not self._skips:
+                    raise EEGTorchError(f"{fault} To go on without it, add unreadable=skip.") from fault
+                self.meta["skipped"].append({"recording": entry.name, "reason": str(fault), "rows": kept})
+                warn(f"Skipped {entry.name}{f' after its first {kept} rows' if kept else ''}: {fault}")
+
+    def _compute(self, blocks: list[Block], signal: Tensor) -> None:
+        try:
+            # One copy a batch, from pinned memory on CUDA; a larger one goes over in chunks.
+            if signal.nbytes <= self.extraction.extractor.memory_mb * 2**20 / 4:
+                signal = signal.to(self.extraction.device, non_blocking=True)
+            features = self.extraction.extractor(signal).float().cpu()
+        except EEGTorchError as error:
+            where = f"{blocks[0].entry.name}, in rows of {signal.shape[-1]} samples"
+            raise EEGTorchError(f"{where}: {error}") from error
+        for block, own in zip(blocks, features.split([len(block.start_s) for block in blocks]), strict=True):
+            block.store(own, self._cache)
+
+    def _part(self, batch: list[Block]) -> FeatureTable:
+        samples = batch[0].facts["samples"]
+        if samples not in self._lengths:
+            columns = self.extraction.extractor.columns(self.extraction.channels, samples)
+            if self._lengths and columns != self._columns:
+                raise EEGTorchError(
+                    f"{batch[0].entry.name} has {samples} samples, which give other features than the "
+                    f"{min(self._lengths)} of an earlier recording. Cut equal rows with window.seconds."
+                )
+            self._columns = columns
+            self._lengths.add(samples)
+            self.meta["samples"] = samples if len(self._lengths) == 1 else None
+        texts = np.array([(block.entry.name, block.entry.subject, block.entry.label) for block in batch])
+        rows = pd.DataFrame(texts.repeat([len(block.start_s) for block in batch], 0), columns=TEXT_FIELDS)
+        rows["start_s"] = np.concatenate([block.start_s for block in batch])
+        features = torch.cat([block.features for block in batch if block.features is not None])
+        return FeatureTable(features, self._columns, rows, self.meta)
+
+    def _conclude(self, other_rates: set[float]) -> None:
+        meta = self.meta
+        if not self._lengths:
+            cause = meta["skipped"][0]["reason"] if meta["skipped"] else "Every window holds NaN or inf."
+            raise EEGTorchError(f"No row is left. {cause}")
+        if other_rates:
+            rates = ", ".join(f"{rate:g}" for rate in sorted(other_rates))
+            warn(f"Recordings at {rates} Hz were resampled to {meta['sfreq']:g} Hz.")
+        if meta["flat_windows"]:
+            warn(f"Rows with a flat channel: {meta['flat_windows']}. They are kept, with finite features.")
+        if meta["dropped_windows"]:
+            warn(f"Windows left out for NaN or inf: {meta['dropped_windows']}.")
