@@ -1,4 +1,4 @@
-"""The soft-margin SVM's dual, and the test of its solution that both stages of the solver use.
+"""The soft-margin SVM's dual, and the test of its solution that every stage of the solver uses.
 
 With β = yα the dual reads: minimise ½ βᵀKβ − yᵀβ, subject to Σβ = 0 and low ≤ β ≤ high.
 The decision value is Kβ + b, where the bias b is the multiplier of Σβ = 0.
@@ -26,6 +26,11 @@ class Dual(NamedTuple):
     def free(self, beta: Tensor) -> Tensor:
         """1 where β lies strictly between its bounds, else 0."""
         return torch.minimum(beta - self.low, self.high - beta).sign_().clamp_(min=0)
+
+    def urge_to_move(self, beta: Tensor, residuals: Tensor) -> Tensor:
+        """How hard y − Kβ − b pushes each row in a direction that is open to it; negative if it is held."""
+        upward = torch.where(beta < self.high, residuals, -torch.inf)
+        return upward.maximum(torch.where(beta > self.low, -residuals, -torch.inf))
 
     def violation_and_bias(self, beta: Tensor, outputs: Tensor) -> tuple[Tensor, Tensor]:
         """How far β is from optimal, given ``outputs`` = Kβ, and the bias that suits it best: each (..., 1)."""

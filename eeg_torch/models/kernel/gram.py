@@ -71,7 +71,6 @@ class FullGram:
         ``blocks`` (system,) names each system's matrix; ``weights`` is (system, row) and ``right``
         (system, side, row).
         """
-        n_rows = weights.shape[1]
         used = weights > 0
         order = used.to(torch.uint8).argsort(dim=1, descending=True, stable=True)
         sizes = used.sum(1).clamp(min=1).tolist()
@@ -79,7 +78,7 @@ class FullGram:
         for batch in similar_sizes(sizes, CHUNK_ELEMENTS // 4):
             systems = blocks.new_tensor(batch)
             rows = order[systems, : sizes[batch[0]]]
-            matrices = self._submatrices(rows + n_rows * blocks[systems, None], rows)
+            matrices = self.submatrices(blocks[systems], rows)
             # As I + R K R with R² the weights, padding has weight 0 and drops out.
             root = weights[systems[:, None], rows].sqrt().unsqueeze(1)
             matrices.mul_(root).mul_(root.mT).diagonal(dim1=1, dim2=2).add_(1)
@@ -88,7 +87,9 @@ class FullGram:
             solution[systems] = right.new_zeros(len(batch), *right.shape[1:]).scatter_(2, places, solved)
         return solution
 
-    def _submatrices(self, stacked_rows: Tensor, columns: Tensor) -> Tensor:
+    def submatrices(self, blocks: Tensor, columns: Tensor) -> Tensor:
+        """Of each named block, the square at the indices ``columns`` (block, index)."""
+        stacked_rows = columns + self.matrix.shape[1] * blocks[:, None]
         n_systems, size = columns.shape
         stacked = self.matrix.flatten(0, 1)
         result = stacked.new_empty(n_systems, size, size)

@@ -12,68 +12,92 @@ from torch import Tensor
 
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.models.kernel.dual import TOLERANCE, Dual
-from eeg_torch.models.kernel.gram import factor_, solve_factored
+from eeg_torch.models.kernel.gram import FullGram, factor_, solve_factored
 from eeg_torch.models.kernel.kernels import CHUNK_ELEMENTS
 
-_MOST_ROUNDS = 4
-_STEPS = 50
+_MOST_ROUNDS = 5
+_STEPS_A_ROUND = 50
 _RELAXATION = 1.8
-_KAPPA = 3.0
-_FIRST = 1.0
-_WORTH = 0.1
-_FLOOR = 1e-6
+# The penalty ρ weighs β against residuals of about one margin: it is this over the typical size of β.
+_PENALTY = 3.0
+# The least ρ, as a share of the trace, at which float32 can factor the matrix.
+_LEAST_PENALTY = 1e-6
+# A row at a bound sits out a round if its residual holds it there by more than this.
+_FIRMLY_HELD = 0.3
+# Another round pays while the exact systems left are this large beside the round's own matrix.
+_WORTH_A_ROUND = 0.1
 _MOST_ROWS_INVERTED = 400
 
 
-def approximate(matrix: Tensor, dual: Dual) -> Tensor:
+def approximate(matrix: Tensor, exact: Dual) -> Tensor:
     """A β (block, problem, row) near the solution, for the kernel matrices (block, row, row)."""
-    single = Dual(*(part.float() for part in dual))
-    beta, residuals = torch.zeros_like(single.low), torch.zeros_like(single.low)
-    blocks = torch.arange(len(matrix), device=matrix.device)
+    dual = Dual(*(part.float() for part in exact))
     centred = _centre(matrix)
     spread = centred.diagonal(dim1=1, dim2=2).mean(1).clamp(min=1e-12)[:, None, None]
-    n_rows = matrix.shape[1]
-    size = (single.high - single.low).amax(2, keepdim=True).amin(1, keepdim=True).minimum(_FIRST / spread)
-    unsolved = torch.ones_like(beta[..., :1], dtype=torch.bool)
-    for _ in range(_MOST_ROUNDS):
-        part = single.take(blocks)
-        # The penalty ρ weighs β against residuals, which are of the order of the margin.
-        penalty = (_KAPPA / size.clamp(min=1e-12)).maximum(_FLOOR * n_rows * spread[blocks])
-        found = _run_round(centred.index_select(0, blocks), part, penalty, beta[blocks], residuals[blocks])
-        found = beta[blocks] = torch.where(unsolved, found, beta[blocks])
-        outputs = (beta @ centred.mT)[blocks]
-        violation, bias = part.violation_and_bias(found, outputs)
-        free = part.free(found)
-        residuals[blocks] = (part.targets - outputs - bias) * (1 - free)
+    # The first round suits the smallest cost, and each later one the largest β that is still unsolved.
+    size = (dual.high - dual.low).amax(2, keepdim=True).amin(1, keepdim=True).minimum(1 / spread)
+    beta = torch.zeros_like(dual.low)
+    beta = _run_round(centred.clone(), dual, size, beta)
 
-        # Another round pays where the exact steps that it would shorten are large.
-        unsolved = violation > TOLERANCE
-        n_free = free.sum(2, keepdim=True) * unsolved
-        again = ((n_free / n_rows).square().sum((1, 2)) > _WORTH).nonzero().squeeze(1)
-        if len(again) == 0:
+    for _ in range(_MOST_ROUNDS - 1):
+        outputs = beta @ centred.mT
+        violation, bias = dual.violation_and_bias(beta, outputs)
+        residuals, unsolved = dual.targets - outputs - bias, violation > TOLERANCE
+        urge = dual.urge_to_move(beta, residuals).masked_fill_(~unsolved, -torch.inf).amax(1)
+        n_loose = (urge > -_FIRMLY_HELD).sum(1)
+        n_free = dual.free(beta).mul_(unsolved).sum(2)
+        blocks = (n_free.square().sum(1) > _WORTH_A_ROUND * n_loose.square()).nonzero().squeeze(1)
+        if len(blocks) == 0:
             break
-        size = (found.square().mean(2, keepdim=True).sqrt() * unsolved).amax(1, keepdim=True)
-        blocks, size, unsolved = blocks[again], size[again], unsolved[again]
+        rows = urge[blocks].topk(int(n_loose[blocks].max())).indices.sort().values
+        size = (beta.square().mean(2, keepdim=True).sqrt() * unsolved).amax(1, keepdim=True)
+        found = _improve(
+            centred, blocks, rows, dual.take(blocks), beta[blocks], residuals[blocks], size[blocks]
+        )
+        beta[blocks] = torch.where(unsolved[blocks], found, beta[blocks])
 
     # Rounding must neither move a coefficient off its bound nor unbalance the sum.
-    exact = torch.where(beta >= single.high, dual.high, torch.where(beta <= single.low, dual.low, beta))
-    free = dual.free(exact)
-    excess = exact.sum(2, keepdim=True) / free.sum(2, keepdim=True).clamp(min=1)
-    return (exact - excess * free).clamp(dual.low, dual.high)
+    beta = _carry_bounds(beta, dual, exact, beta)
+    free = exact.free(beta)
+    excess = beta.sum(2, keepdim=True) / free.sum(2, keepdim=True).clamp(min=1)
+    return (beta - excess * free).clamp(exact.low, exact.high)
 
 
-def _run_round(matrix: Tensor, dual: Dual, penalty: Tensor, beta: Tensor, residuals: Tensor) -> Tensor:
+def _improve(
+    matrix: Tensor, blocks: Tensor, rows: Tensor, dual: Dual, beta: Tensor, residuals: Tensor, size: Tensor
+) -> Tensor:
+    """A round over some ``rows`` (block, row) alone. The change in their β solves a dual of the same form."""
+    places = rows.unsqueeze(1).expand(-1, beta.shape[1], -1)
+    own = Dual(*(part.gather(2, places) for part in dual))
+    start, residuals = beta.gather(2, places), residuals.gather(2, places)
+    submatrices = FullGram(matrix).submatrices(blocks, rows)
+    excess = beta.sum(2, keepdim=True) / rows.shape[1]
+    origin = start - excess
+    shifted = Dual(residuals + excess * submatrices.sum(2).unsqueeze(1), own.low - origin, own.high - origin)
+    change = _run_round(_centre(submatrices), shifted, size, excess, residuals * (1 - own.free(start)))
+    return beta.scatter(2, places, _carry_bounds(change, shifted, own, origin + change))
+
+
+def _carry_bounds(beta: Tensor, dual: Dual, other: Dual, inside: Tensor) -> Tensor:
+    """The bounds of ``other`` where β is at those of ``dual``, and ``inside`` elsewhere."""
+    return torch.where(beta >= dual.high, other.high, torch.where(beta <= dual.low, other.low, inside))
+
+
+def _run_round(matrix: Tensor, dual: Dual, size: Tensor, beta: Tensor, held: Tensor | float = 0.0) -> Tensor:
     """Steps at one penalty, from β and the residuals of its rows at a bound. The matrix is overwritten."""
-    matrix.div_(penalty).diagonal(dim1=1, dim2=2).add_(1)
+    diagonal = matrix.diagonal(dim1=1, dim2=2)
+    penalty = (_PENALTY / size.clamp(min=1e-12)).maximum(_LEAST_PENALTY * diagonal.sum(1)[:, None, None])
+    matrix.div_(penalty)
+    diagonal.add_(1)
     solve = _inverse_of(factor_(matrix))
     pull = dual.targets / penalty
-    point = beta + residuals / penalty
-    for _ in range(_STEPS):
+    point = (beta + held / penalty).expand_as(pull).contiguous()
+    for _ in range(_STEPS_A_ROUND):
         bounded = point.clamp(dual.low, dual.high)
         right = torch.lerp(point, bounded, 2.0).add_(pull)
         # A centred matrix maps vectors of sum 0 to vectors of sum 0.
         balanced = solve(right.sub_(right.mean(2, keepdim=True)))
-        point.add_(balanced.sub_(bounded), alpha=_RELAXATION)
+        point = point.add(balanced.sub_(bounded), alpha=_RELAXATION)
     return point.nan_to_num_(0.0).clamp_(dual.low, dual.high)
 
 
