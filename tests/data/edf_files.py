@@ -21,8 +21,11 @@ def write_edf(path, signals, records=2, stated=None, annotations=None, kind="", 
     rows = [(s["label"], "", s["unit"], -32768, 32767, *s["digital"], "", s["samples"], "") for s in every]
     content = b"".join(field(*item) for item in top)
     content += b"".join(field(row[column], width) for column, width in enumerate(widths) for row in rows)
-    for record in range(records):
-        content += b"".join(np.full(s["samples"], s["value"], "<i2").tobytes() for s in signals)
-        content += annotations[record].ljust(60, b"\0") if annotations else b""
+    samples = b"".join(np.full(s["samples"], s["value"], "<i2").tobytes() for s in signals)
+    content += (
+        b"".join(samples + note.ljust(60, b"\0") for note in annotations)
+        if annotations
+        else samples * records
+    )
     path.write_bytes(content[: len(content) - cut])
     return path
