@@ -1,9 +1,9 @@
-# Entropies and Poincaré measures of the modes of iterative filtering (or EMD), and of their envelopes
+# Entropies and Poincaré measures of the modes of iterative filtering (or EMD), their envelopes and frequencies
 method: iterative_filtering  # or emd
 modes: 3
 stretch: 3.0  # λ: a longer mask leaves slower rhythms in each mode
 tolerance: 0.01
-envelopes: true
+demodulate: true  # also measure each mode's envelope and frequency
 windows: 1
 stats:
   - {name: knn_entropy, k: 11}
@@ -21,6 +21,6 @@ branches:
       modes: ${....modes}
       stretch: ${....stretch}
       tolerance: ${....tolerance}
-      envelopes: ${....envelopes}
+      demodulate: ${....demodulate}
     windows: ${...windows}
     measures: ${...stats}

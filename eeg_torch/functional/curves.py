@@ -92,7 +92,7 @@ def _simplify(curves: Tensor, tolerances: Tensor, levels: int | None) -> Tensor:
             break
         distance = _squared_distances(coordinates, point, left, right)
         furthest = limit.scatter_reduce(0, left, distance, "amax")
-        threshold = torch.where(furthest > limit, furthest * (1 - _TIE), torch.inf)
+        threshold = torch.where(furthest > limit, furthest * (1 - _TIE), torch.nan)
         candidate = torch.where(distance >= threshold.index_select(0, left), point, total)
         first = point.new_full((total,), total).scatter_reduce_(0, left, candidate, "amin")
         kept.index_fill_(0, first, True)

@@ -1,4 +1,4 @@
-"""Modes that adapt to each signal, and their envelopes."""
+"""Modes that adapt to each signal, and their envelopes and frequencies."""
 
 from torch import Tensor
 
@@ -12,9 +12,9 @@ from eeg_torch.functional.iterative_filter import iterative_filtering
 @register_decomposition(
     "intrinsic_modes",
     formula="`mode_1` (fastest) to `mode_J` by `iterative_filtering` (which `stretch` and `tolerance` steer) "
-    "or `emd`; then their DESA-1 envelopes `envelope_1` to `envelope_J`",
+    "or `emd`; with `demodulate`, also `envelope_j` and `frequency_j` (Hz) of each, by DESA-1",
     source="Varshney 2018",
-    growth=lambda options: 4 + 3 * require_int("modes", options["modes"]),
+    growth=lambda options: 4 + 4 * require_int("modes", options["modes"]),
 )
 def intrinsic_modes(
     x: Tensor,
@@ -23,15 +23,15 @@ def intrinsic_modes(
     modes: int = 3,
     stretch: float = 3.0,
     tolerance: float = 0.01,
-    envelopes: bool = True,
+    demodulate: bool = True,
 ) -> list[Band]:
     if require_choice("method", method, ("iterative_filtering", "emd")) == "emd":
         with_residue = emd(x, modes)
     else:
         with_residue = iterative_filtering(x, modes, stretch=stretch, tolerance=tolerance)
     kinds = {"mode": with_residue[..., :-1, :]}
-    if require_flag("envelopes", envelopes):
-        kinds["envelope"] = desa(kinds["mode"], sfreq)[0]
+    if require_flag("demodulate", demodulate):
+        kinds["envelope"], kinds["frequency"] = desa(kinds["mode"], sfreq)
     return [
         Band(f"{kind}_{number}", signal, sfreq)
         for kind, signals in kinds.items()

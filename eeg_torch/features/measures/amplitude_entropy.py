@@ -2,12 +2,14 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from eeg_torch.errors import require_int
 from eeg_torch.features.parts import FlatValue, register_measure
+from eeg_torch.functional.constants import constant
 from eeg_torch.functional.window import Window
 
 
@@ -40,25 +42,28 @@ def log_energy_entropy(window: Window) -> Tensor:
     return window.shared(_log_squares).sum(-1)
 
 
+def _dither(samples: int) -> np.ndarray:
+    # RandomState, unlike a Generator, gives the same numbers in every version of NumPy.
+    return np.random.RandomState(0).uniform(-0.5, 0.5, samples)
+
+
 def _untied(window: Window) -> tuple[Tensor, Tensor]:
-    """The sorted samples in float64, equal ones spread evenly over the resolution; and that resolution."""
+    """The sorted samples in float64, with equal ones scattered over the resolution; and that resolution.
+
+    The estimator expects randomly placed values: even spacing would raise it by 0.13 nats at k=11.
+    """
     ordered = window.sorted.double()
     gaps = ordered.diff()
     tied = gaps == 0
     resolution = torch.where(tied, window.scale.unsqueeze(-1), gaps).amin(-1, keepdim=True)
-    place = torch.arange(window.length, device=ordered.device, dtype=torch.int32)
-
-    def equal_before(tied: Tensor) -> Tensor:
-        return place - (place * ~pad(tied, (1, 0))).cummax(-1).values
-
-    before, after = equal_before(tied), equal_before(tied.flip(-1)).flip(-1)
-    return ordered - ordered[..., :1] + resolution * (before - after) / (2 * (before + after + 1)), resolution
+    dither = constant(ordered, _dither, window.length) * (pad(tied, (1, 0)) | pad(tied, (0, 1)))
+    return window.derive(ordered - ordered[..., :1] + resolution * dither).sorted, resolution
 
 
 @register_measure(
     "knn_entropy",
     formula="ψ(n) − ψ(k) + mean ln 2ε, in nats, with ε the distance to the k-th nearest value; equal values "
-    "are spread evenly over the smallest step between values",
+    "are scattered over the smallest step between values, by a fixed pattern",
     source="Kozachenko and Leonenko 1987",
     flat=0,
 )
@@ -73,7 +78,7 @@ def knn_entropy(window: Window, k: int = 11) -> Tensor:
         span = slice(place, n - k + place)
         reach = torch.maximum(ordered[..., span] - lowest, highest - ordered[..., span])
         radius[..., span].clamp_(max=reach)
-    # Spread values are at least resolution / n apart, unless rounding joined them again.
-    mean_log = radius.clamp(min=resolution / n).log().mean(-1)
+    # Rounding can join scattered values again.
+    mean_log = radius.clamp(min=resolution / n**2).log().mean(-1)
     digamma_difference = math.fsum(1 / i for i in range(k, n))
     return window.keep_nan(window.unless_flat(mean_log + math.log(2) + digamma_difference))

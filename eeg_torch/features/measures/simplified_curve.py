@@ -15,8 +15,8 @@ _NAMES = ["share"] + [
 
 @register_measure(
     "douglas_peucker",
-    formula="of the points kept at a tolerance of `percent` of the curve's length: their share, and the mean, "
-    "std and max of their amplitudes, and of the gaps (s) and slopes (µV/s) between them",
+    formula="of the points kept at a tolerance of `percent` of the curve's length: their share, and the "
+    "mean, std and max of their amplitudes, and of the gaps (s) and slopes (µV/s) between them",
     source="Zarei et al. 2019",
     flat=0,
     scope="all",
