@@ -17,6 +17,9 @@ class Entry:
     hasher: Callable[[], str] | None = None  # a digest that needs no parsing
     events: list[Event] | None = None  # annotations from another file, in place of the recording's own
     events_file: Path | None = None  # annotations that are yet to be read
+    stamp: Callable[[], str | None] | None = (
+        None  # cheaper still: while it stays the same, so does the digest
+    )
 
     def open(self) -> Source:
         source = self.opener()

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import time
 from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
@@ -35,6 +36,8 @@ _NOTES = re.compile(
     re.I,
 )
 _BYTES_HASHED_AT_ONCE = 2**20
+_FEWEST_BYTES_STAMPED = 2**20
+_CLOCK_TICK_SECONDS = 2  # of the coarsest file systems
 
 
 def read(path: str | os.PathLike[str] | Any, sfreq: float | None = None, **options: Any) -> Recording:
@@ -67,7 +70,8 @@ def open_file(file: DataFile, options: ReadOptions) -> Source:
 
 
 def file_entry(name: str, file: DataFile, options: ReadOptions, label: str = "", subject: str = "") -> Entry:
-    return Entry(name, partial(open_file, file, options), label, subject, partial(_digest, file, options))
+    hasher, stamp = partial(_digest, file, options), partial(_stamp, file, options)
+    return Entry(name, partial(open_file, file, options), label, subject, hasher, stamp=stamp)
 
 
 def _recording_in(file: DataFile) -> DataFile:
@@ -89,3 +93,18 @@ def _digest(file: DataFile, options: ReadOptions) -> str:
                 digest.update(block)
             digest.update(str(stream.tell()).encode())
     return digest.hexdigest()
+
+
+def _stamp(file: DataFile, options: ReadOptions) -> str | None:
+    """A large file's identity and times. No write leaves the time of last change as it was."""
+    # On Windows that time is the creation's; MNE's formats have companion files.
+    if os.name != "posix" or READERS.get(file.ending) in (None, through_mne.read_through_mne):
+        return None
+    try:
+        status = file.path.stat()
+    except OSError:
+        return None
+    if status.st_size < _FEWEST_BYTES_STAMPED or time.time() - status.st_ctime < _CLOCK_TICK_SECONDS:
+        return None
+    times = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return repr((READER_VERSION, str(file), times, options))

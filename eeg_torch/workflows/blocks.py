@@ -64,7 +64,9 @@ def blocks_of(entry: Entry, key: str, extraction: Extraction, cache: Cache) -> I
         number, count = number + 1, block.facts["blocks"]
 
 
-def batches(blocks: Iterable[Block], pinned: bool) -> Iterator[tuple[list[Block], Tensor | None]]:
+def batches(
+    blocks: Iterable[Block], channels: int, pinned: bool
+) -> Iterator[tuple[list[Block], Tensor | None]]:
     """Neighbours of one shape, with the signals that are yet to be computed joined into one tensor."""
     batch: list[Block] = []
     size = 0
@@ -73,7 +75,8 @@ def batches(blocks: Iterable[Block], pinned: bool) -> Iterator[tuple[list[Block]
             yield batch, _joined(batch, pinned)
             batch, size = [], 0
         batch.append(block)
-        size += sum(tensor.nbytes for tensor in (block.signal, block.features) if tensor is not None)
+        # Cached blocks count for their signal too, so that a batch is the same with and without the cache.
+        size += len(block.start_s) * block.facts["samples"] * 4 * channels
         # Half a block is enough, so that a full one need not wait for the next to be read.
         if 2 * size >= BLOCK_MB * 2**20:
             yield batch, _joined(batch, pinned)

@@ -49,7 +49,7 @@ class FeatureStream:
         pinned = self.extraction.device.type == "cuda"
         rates = set()
         with self._cache.alone(content_key(self._key, list(place))):
-            for batch, signal in read_ahead(batches(self._blocks(), pinned)):
+            for batch, signal in read_ahead(batches(self._blocks(), len(self.extraction.channels), pinned)):
                 if signal is not None:
                     self._compute([block for block in batch if block.features is None], signal)
                 self.meta["flat_windows"] += sum(block.facts["flat"] for block in batch)
@@ -97,7 +97,7 @@ class FeatureStream:
 
     def _digest(self, entry: Entry) -> str:
         if entry.name not in self._digests:
-            self._digests[entry.name] = entry.digest() if self._cache.enabled else ""
+            self._digests[entry.name] = _remembered_digest(entry, self._cache) if self._cache.enabled else ""
         return self._digests[entry.name]
 
     def _digest_or_fault(self, entry: Entry) -> str:
@@ -146,8 +146,10 @@ class FeatureStream:
         texts = np.array([(block.entry.name, block.entry.subject, block.entry.label) for block in batch])
         rows = pd.DataFrame(texts.repeat([len(block.start_s) for block in batch], 0), columns=TEXT_FIELDS)
         rows["start_s"] = np.concatenate([block.start_s for block in batch])
-        features = torch.cat([block.features for block in batch if block.features is not None])
-        return FeatureTable(features, self._columns, rows, self.meta)
+        features = [block.features for block in batch if block.features is not None]
+        return FeatureTable(
+            features[0] if len(batch) == 1 else torch.cat(features), self._columns, rows, self.meta
+        )
 
     def _conclude(self, other_rates: set[float]) -> None:
         meta = self.meta
@@ -161,3 +163,15 @@ class FeatureStream:
             warn(f"Rows with a flat channel: {meta['flat_windows']}. They are kept, with finite features.")
         if meta["dropped_windows"]:
             warn(f"Windows left out for NaN or inf: {meta['dropped_windows']}.")
+
+
+def _remembered_digest(entry: Entry, cache: Cache) -> str:
+    """Hashing a day of EEG takes longer than reading its features, so an untouched file is hashed once."""
+    if entry.stamp is None or (stamp := entry.stamp()) is None:
+        return entry.digest()
+    key = content_key("digest", stamp)
+    if found := cache.get(key):
+        return str(found[0]["digest"])
+    digest = entry.digest()
+    cache.put(key, {"digest": digest}, {})
+    return digest

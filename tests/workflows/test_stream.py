@@ -1,5 +1,6 @@
 """Streaming extraction: the cache, unreadable files, channels and rates."""
 
+import os
 import subprocess
 import sys
 import threading
@@ -13,6 +14,7 @@ import torch
 from scipy import signal as reference
 
 import eeg_torch as et
+from eeg_torch.data.dataset import Entry
 from eeg_torch.features.cache import Cache
 from eeg_torch.workflows import blocks
 from eeg_torch.workflows.read_ahead import read_ahead
@@ -60,6 +62,23 @@ def test_the_cache_is_keyed_by_content_and_config(cli, class_folders, computed):
     for change in ("features.windows=2", "data.unit=mV", "window.seconds=4", "filter.lowpass=20"):
         cli(*TEXT_JOB, change, "out=f.npz")
     assert computed[2:] == [24] * 4
+
+
+def test_an_untouched_file_is_hashed_once_and_an_edit_is_never_missed(cli, monkeypatch):
+    monkeypatch.setattr("eeg_torch.data.reading._FEWEST_BYTES_STAMPED", 0)
+    monkeypatch.setattr("eeg_torch.data.reading._CLOCK_TICK_SECONDS", 0)
+    hashed, digest = [], Entry.digest
+    monkeypatch.setattr(Entry, "digest", lambda self: hashed.append(self.name) or digest(self))
+    job = *JOB, "features.windows=1", "features.stats=[max]", "out=f.npz"
+    write_edf("eeg/a.edf", {"C3": tone(8, 256)}, 256)
+    cli(*job)
+    cli(*job)
+    assert len(hashed) == (1 if os.name == "posix" else 2)
+    before = Path("eeg/a.edf").stat()
+    write_edf("eeg/a.edf", {"C3": tone(8, 256, amplitude=70)}, 256)
+    os.utime("eeg/a.edf", ns=(before.st_atime_ns, before.st_mtime_ns))
+    cli(*job)
+    assert features().item() == pytest.approx(70, abs=0.01)
 
 
 def test_a_new_extractor_version_is_not_served_old_features(cli, class_folders, computed, monkeypatch):
