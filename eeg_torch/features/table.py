@@ -61,7 +61,7 @@ class FeatureTable:
         return pd.concat([self.rows[list(ROW_FIELDS)].reset_index(drop=True), features], axis=1)
 
     def by_channel(self) -> ByChannel:
-        """A (row, channel, feature) view. Every channel must have the same features, and there be no others."""
+        """A (row, channel, feature) view, where all columns are per channel, and alike for each."""
         channels = self._channels()
         count = len(self.columns) // max(1, len(channels))
         names = [column.removeprefix(f"{channels[0]}/") for column in self.columns[:count]]

@@ -66,7 +66,11 @@ def read(path: Path, sidecar: Path) -> FeatureTable:
             "unknown, and changes to the file cannot be seen."
         )
     elif checksum != written["crc32"]:
-        if table.columns != written["columns"]:
+        if sorted(table.columns) == sorted(written["columns"]):
+            places = {name: place for place, name in enumerate(table.columns)}
+            table.features = table.features[:, [places[name] for name in written["columns"]]]
+            table.columns = written["columns"]
+        else:
             meta = {}
         warn(
             f"{path} was changed or saved again since it was written. {_changes(table, written)}"

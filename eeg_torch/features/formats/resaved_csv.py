@@ -57,6 +57,10 @@ def _table(sheet: Sheet, path: Path) -> FeatureTable:
         for name, values in texts.items():
             values.append(unguard(cells[places[name]]))
     numbers = read_numbers(sheet, rows, [places["start_s"], *numeric], names)
+    if not (timed := np.isfinite(numbers[:, 0])).all():
+        raise EEGTorchError(
+            f"{sheet.place(rows[int(timed.argmin())])} has no start_s. Fill it in, or remove a row of totals."
+        )
     if missing := int(np.isnan(numbers).sum()):
         warn(f"Cells of {path} that are empty or NaN: {missing}. They are read as NaN.")
     columns = [names[place] for place in numeric]

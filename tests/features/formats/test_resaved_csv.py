@@ -3,7 +3,7 @@ import pytest
 
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning
 from eeg_torch.features.formats import load_features, save_features
-from tests.features.formats.tables import AWKWARD, assert_same, sample, table_of
+from tests.features.formats.tables import AWKWARD, COLUMNS, assert_same, sample, table_of
 
 
 @pytest.fixture
@@ -36,6 +36,7 @@ def test_a_lost_sidecar_costs_only_the_meta(tmp_path):
         {"sep": ";", "decimal": ",", "encoding": "cp1252"},
         {"sep": "\t", "encoding": "utf-16"},
         {"index": True},
+        {"columns": [*COLUMNS[::-1], "start_s", "label", "subject", "recording"]},
     ],
 )
 def test_a_resaved_file_gives_the_same_table_with_a_notice(path, options):
@@ -58,6 +59,7 @@ def test_the_notice_names_what_changed(path):
     ("row", "message"),
     [
         ("r;s;a;0;1,234", "either decimals or thousands. Repair it"),
+        ("r;s;a;0;1\nTotal;;;;1", "line 3, has no start_s"),
         ("r;s;a;0;high", "line 2, column x, holds 'high'"),
         ("r;s;a;0;1\nr;s;a;0", "line 3, has fewer cells"),
         ("r;s;a;0;1\n# 2;s;a;0;1", "a row or a comment"),
