@@ -1,7 +1,7 @@
 # Multilayer perceptron with early stopping
 name: mlp
 hidden: [30, 20, 20, 20]
-dropout: 0.1
+dropout: 0.3
 max_epochs: 200
 patience: 20
 validation: 0.15

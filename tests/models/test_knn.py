@@ -21,6 +21,7 @@ TABLES = {
     "heavy tails": lambda x: (4 * x).exp(),
     "tiny": lambda x: x * 1e-22,
     "huge": lambda x: x * 1e25,
+    "huge queries": lambda x: torch.cat([x[:100] * 5e37, x[100:]]),
 }
 
 
@@ -39,7 +40,7 @@ def test_neighbours_are_exact_and_stable_on_both_paths(table, dtype, device, mon
 
 @pytest.mark.parametrize("n_rows", [1, 25, 26, 200])
 def test_close_rows_far_from_zero_in_any_batch(n_rows):
-    references = torch.cat([torch.tensor([512695.0, 512804.0]), torch.arange(30.0)]).unsqueeze(1)
+    references = torch.cat([torch.tensor([512695.0, 512804.0]), torch.arange(300.0)]).unsqueeze(1)
     assert nearest_neighbours(torch.full((n_rows, 1), 512804.0), references, 2).tolist() == [[1, 0]] * n_rows
 
 

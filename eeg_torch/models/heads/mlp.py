@@ -18,7 +18,7 @@ class MultilayerPerceptron(NetworkHead):
     def __init__(
         self,
         hidden: Sequence[int] = (30, 20, 20, 20),
-        dropout: float = 0.1,
+        dropout: float = 0.3,
         max_epochs: int = 200,
         patience: int = 20,
         validation: float = 0.15,

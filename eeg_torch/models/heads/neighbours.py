@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import conv2d, pad
 
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.precision import full_precision
@@ -10,12 +11,13 @@ from eeg_torch.models.chunks import in_chunks
 _SPARE_CANDIDATES = 4
 _ROWS_FOR_CENTRE = 128
 _FEWEST_QUERIES_A_PRODUCT = 64
+_BLOCK = 16
 
 
 def nearest_neighbours(queries: Tensor, references: Tensor, k: int) -> Tensor:
     """(query, k) indices by Euclidean distance, nearest first; equally near rows keep their order."""
     queries, references = queries.detach(), references.detach()
-    if use_cpu_path(queries) and len(references) > k + _SPARE_CANDIDATES:
+    if use_cpu_path(queries) and len(queries) and len(references) >= _BLOCK * (k + _SPARE_CANDIDATES):
         return _by_shortlist(queries, references, k)
     return _by_every_distance(queries, references, k)
 
@@ -45,14 +47,19 @@ def _by_shortlist(queries: Tensor, references: Tensor, k: int) -> Tensor:
     # Rounding moves |q|² + |r|² − 2 q·r by less than this share of |q|² + |r|².
     shrink = 1 - 2 * (n_columns + 8) * limits.eps
     centre = references[:: max(1, len(references) // _ROWS_FOR_CENTRE)].median(0).values
-    centred = references - centre
+    # The norms ride along as a last column, and rows that are never near fill up the last block.
+    n_rows = len(references)
+    table = references.new_zeros(n_rows + -n_rows % _BLOCK, n_columns + 1)
+    centred = torch.sub(references, centre, out=table[:n_rows, :-1])
     norms = torch.linalg.vector_norm(centred, dim=1).square() * shrink
     if not norms.max() < limits.max / 8:
         return _by_every_distance(queries, references, k)
+    table[:n_rows, -1], table[n_rows:, -1] = norms, limits.max
 
     def search(chunk: Tensor) -> Tensor:
         moved = chunk - centre
-        floors, candidates = torch.addmm(norms, moved, centred.T, alpha=-2).topk(n_candidates, largest=False)
+        floors, candidates = _lowest(_products(pad(-2 * moved, (0, 1), value=1), table), n_candidates)
+        candidates = candidates.clamp(max=n_rows - 1)  # an overflowing query may pick the filling
         candidates = candidates.sort(1).values
         distances, order = _distances(chunk.unsqueeze(1), references[candidates]).squeeze(1).sort(stable=True)
         floor = floors[:, -1] + moved.square().sum(1) * shrink - n_columns * limits.tiny
@@ -65,3 +72,17 @@ def _by_shortlist(queries: Tensor, references: Tensor, k: int) -> Tensor:
     if (unsettled := nearest[:, 0] < 0).any():
         nearest[unsettled] = _by_every_distance(queries[unsettled], references, k)
     return nearest
+
+
+def _products(queries: Tensor, table: Tensor) -> Tensor:
+    """``queries @ table.T`` as a pointwise convolution: on AMD processors, oneDNN outruns MKL."""
+    return conv2d(queries[None, None].permute(0, 3, 1, 2), table[:, :, None, None])[0, :, 0].T
+
+
+def _lowest(values: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """A quicker ``topk(count, largest=False)``: the lowest values lie in the lowest blocks."""
+    n_blocks = values.shape[1] // _BLOCK
+    blocks = values.unflatten(1, (_BLOCK, n_blocks)).amin(1).topk(count, largest=False).indices
+    places = (blocks.unsqueeze(2) + n_blocks * torch.arange(_BLOCK)).flatten(1)
+    lowest, among = values.gather(1, places).topk(count, largest=False)
+    return lowest, places.gather(1, among)
