@@ -4,7 +4,7 @@ from eeg_torch.features.measures import (  # noqa: F401
     allocated_spectra,
     amplitude_entropy,
     poincare,
-    simplified_curve,
     samples,
+    simplified_curve,
     statistics,
 )

@@ -1,0 +1,46 @@
+"""One-sided power spectral densities, in the signal's unit squared per Hz."""
+
+import numpy as np
+from torch import Tensor
+
+from eeg_torch.errors import require_choice, require_int, require_number
+from eeg_torch.functional import fourier
+from eeg_torch.functional.constants import constant
+from eeg_torch.functional.inputs import signal_transform
+from eeg_torch.functional.window import Window
+
+# Each taper is a − (1 − a)·cos, over one period.
+_TAPERS = {"boxcar": 1.0, "hann": 0.5, "hamming": 0.54}
+
+
+@signal_transform
+def periodogram(x: Tensor, sfreq: float, *, taper: str = "boxcar") -> Tensor:
+    """``(..., time)`` to ``(..., time // 2 + 1)``, at ``k * sfreq / time`` Hz. The mean is taken off."""
+    sfreq = require_number("sfreq", sfreq, above=0)
+    samples = x.shape[-1]
+    weights = constant(x, _unit_taper, require_choice("taper", taper, _TAPERS), samples)
+    spectrum = fourier.rfft(Window(x).centred * weights)
+    return (spectrum.real.square() + spectrum.imag.square()) * constant(x, one_sided, samples, sfreq)
+
+
+@signal_transform
+def welch(
+    x: Tensor, sfreq: float, *, segment: int = 256, overlap: float = 0.5, taper: str = "hann"
+) -> Tensor:
+    """The mean periodogram of segments of ``min(segment, time)`` samples that overlap by a fraction."""
+    segment = min(require_int("segment", segment), x.shape[-1])
+    shared = int(segment * require_number("overlap", overlap, at_least=0, below=1))
+    return periodogram(x.unfold(-1, segment, segment - shared), sfreq, taper=taper).mean(-2)
+
+
+def one_sided(samples: int, sfreq: float) -> np.ndarray:
+    """What turns each bin's power into a density: all but 0 Hz and Nyquist stand for two frequencies."""
+    index = np.arange(samples // 2 + 1)
+    return np.where((index == 0) | (2 * index == samples), 1, 2) / sfreq
+
+
+def _unit_taper(name: str, samples: int) -> np.ndarray:
+    if samples == 1:
+        return np.ones(1)
+    taper = _TAPERS[name] - (1 - _TAPERS[name]) * np.cos(2 * np.pi * np.arange(samples) / samples)
+    return taper / np.linalg.norm(taper)
