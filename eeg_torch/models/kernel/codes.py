@@ -23,7 +23,7 @@ _RANDOM_DRAWS = 200
 
 
 def code_matrix(name: str, n_classes: int, seed: int) -> Tensor:
-    """(class, problem) on the CPU: the side, 1 or -1, that a class takes in a problem, or 0 if it sits out."""
+    """(class, problem) on the CPU: the side, 1 or -1, that a class takes in a problem, or 0 for none."""
     if n_classes <= 2:
         return torch.tensor([[1.0], [-1.0]], dtype=torch.float64)[:n_classes, : n_classes - 1]
     identity = torch.eye(n_classes, dtype=torch.float64)

@@ -33,7 +33,7 @@ class Dual(NamedTuple):
         return upward.maximum(torch.where(beta > self.low, -residuals, -torch.inf))
 
     def violation_and_bias(self, beta: Tensor, outputs: Tensor) -> tuple[Tensor, Tensor]:
-        """How far β is from optimal, given ``outputs`` = Kβ, and the bias that suits it best: each (..., 1)."""
+        """How far β is from optimal, given ``outputs`` = Kβ, and the best bias for it: each (..., 1)."""
         residuals = self.targets - outputs
         floor = torch.where(beta < self.high, residuals, -torch.inf).amax(-1, keepdim=True)
         ceiling = torch.where(beta > self.low, residuals, torch.inf).amin(-1, keepdim=True)

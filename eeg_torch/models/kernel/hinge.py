@@ -45,11 +45,9 @@ def solve_hinge(gram: Gram, targets: Tensor, costs: Tensor) -> tuple[Tensor, Ten
     if isinstance(gram, FullGram):
         search = Search(gram, dual, approximate(gram.matrix, dual))
         _exchange_active_sets(search)
-        sigma = 2 * search.beta.abs().amax(1, keepdim=True)
     else:
         search = Search(gram, dual, torch.zeros_like(bounds))
-        sigma = bounds.abs().amax(2).reshape(-1, 1).minimum(_FIRST_CONDITION / search.trace)
-    _follow_proximal_points(search, sigma.maximum(1 / search.trace))
+    _follow_proximal_points(search)
     if not search.solved.all():
         warn("The SVM did not converge, so it may predict poorly. Standardise the features, or lower head.c.")
     return search.beta.reshape(signed.shape), search.bias.reshape(signed.shape[:3])
@@ -81,20 +79,27 @@ def _exchange_active_sets(search: Search) -> None:
         )
 
 
-def _follow_proximal_points(search: Search, sigma: Tensor) -> None:
+def _follow_proximal_points(search: Search) -> None:
     active, weights, outputs, bias = search.unsolved()
-    anchor, sigma = weights, sigma[active]
+    dual = search.dual.take(active)
+    # On a badly scaled kernel, float32 can leave a start that is worse than none.
+    warm = total(weights * (outputs / 2 - dual.targets)) < 0
+    weights, outputs, bias = weights * warm, outputs * warm, bias * warm
+    cold_sigma = (dual.high - dual.low).amax(1, keepdim=True).minimum(_FIRST_CONDITION / search.trace[active])
+    anchor, sigma = weights, torch.where(warm, 2 * weights.abs().amax(1, keepdim=True), cold_sigma)
     lengths = weights.new_tensor(_STEP_LENGTHS)
     for _ in range(_MOST_NEWTON_STEPS):
         if len(active) == 0:
             return
         dual = search.dual.take(active)
         sigma = sigma.minimum(_WORST_CONDITION / search.trace[active])
-        unclamped = anchor + sigma * (dual.targets - outputs - bias)
+        residuals = dual.targets - outputs - bias
+        unclamped = anchor + sigma * residuals
         beta = unclamped.clamp(dual.low, dual.high)
         gap = beta - weights
         gap_outputs = search.times(active, gap)
-        extra, shift, slope = search.correct(active, beta, sigma * dual.free(beta), -gap_outputs)
+        reach = 1 + residuals.abs().amax(1, keepdim=True)
+        extra, shift, slope = search.correct(active, beta, sigma * dual.free(beta), -gap_outputs, reach)
         step, step_outputs = gap + extra, gap_outputs + search.times(active, extra)
         solved = search.offer(active, dual, beta + extra, outputs + step_outputs)
 

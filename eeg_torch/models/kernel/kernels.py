@@ -42,7 +42,7 @@ class Kernel:
         return self.finish_(self.pairwise(a, b).mul_(gamma))
 
     def expand(self, x: Tensor, basis: Tensor, gammas: Tensor, weights: Tensor) -> Tensor:
-        """Weighted sums of kernel values: ``weights`` (gamma, sum, basis row) gives (gamma, row of x, sum)."""
+        """Sums of kernel values: ``weights`` (gamma, sum, basis row) gives (gamma, row of x, sum)."""
         sums = x.new_empty(len(gammas), len(x), weights.shape[1])
         step = max(1, CHUNK_ELEMENTS // max(1, len(basis) * len(gammas)))
         for start in range(0, len(x), step):

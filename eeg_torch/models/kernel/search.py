@@ -36,17 +36,17 @@ class Search:
         return self.gram.times_each(active // self.per_block, vectors)
 
     def correct(
-        self, active: Tensor, beta: Tensor, looseness: Tensor, residuals: Tensor
+        self, active: Tensor, beta: Tensor, looseness: Tensor, residuals: Tensor, reach: Tensor | float = 1.0
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Solve (K + 1 / looseness) extra + shift = residuals on the loose rows, with Σ(β + extra) = 0.
 
         Gives the extra, the shift of the bias, and how far Σβ falls for each unit of that shift.
+        With no loose row that slope is 0, and the bias is shifted by about ``reach`` instead.
         """
         right = torch.stack([residuals, torch.ones_like(residuals)], 1)
         for_residuals, for_ones = self.gram.solve(active // self.per_block, looseness, right).unbind(1)
         slope = total(for_ones)
-        # With no loose row the slope is 0, and any shift of about a margin will do.
-        slope = torch.where(slope > 0, slope, beta.abs().amax(1, keepdim=True).clamp(min=1e-30))
+        slope = torch.where(slope > 0, slope, beta.abs().amax(1, keepdim=True).clamp(min=1e-30) / reach)
         shift = (total(beta) + total(for_residuals)) / slope
         return for_residuals - shift * for_ones, shift, slope
 

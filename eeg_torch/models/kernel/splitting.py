@@ -7,6 +7,7 @@ outright, and leaves the others with nearly the right support vectors.
 
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -26,7 +27,8 @@ _LEAST_PENALTY = 1e-6
 _FIRMLY_HELD = 0.3
 # Another round pays while the exact systems left are this large beside the round's own matrix.
 _WORTH_A_ROUND = 0.1
-_MOST_ROWS_INVERTED = 400
+_MOST_ROWS_INVERTED = 1000
+_PANEL_ELEMENTS = 2**16
 
 
 def approximate(matrix: Tensor, exact: Dual) -> Tensor:
@@ -109,9 +111,14 @@ def _inverse_of(factor: Tensor) -> Callable[[Tensor], Tensor]:
     inverse = torch.cholesky_inverse(factor).mT
     if not on_cpu:
         return lambda right: right @ inverse
-    # NumPy's BLAS has kernels for small products that are several times faster.
-    array = inverse.numpy()
-    return lambda right: torch.from_numpy(right.numpy() @ array)
+    # NumPy's BLAS has kernels for small products that are several times faster, so the inverse is cut up.
+    panels = [panel.numpy() for panel in inverse.split(max(1, _PANEL_ELEMENTS // factor.shape[1]), dim=1)]
+
+    def multiply(right: Tensor) -> Tensor:
+        columns = right.mT.contiguous().numpy()
+        return torch.from_numpy(np.concatenate([panel @ columns for panel in panels], axis=1)).mT.contiguous()
+
+    return multiply
 
 
 def _centre(matrix: Tensor) -> Tensor:

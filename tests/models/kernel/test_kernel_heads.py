@@ -9,7 +9,7 @@ from sklearn.svm import SVC
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning
 from eeg_torch.functional.dispatch import portable_path
 from eeg_torch.models.base import HEADS, Head, TrainingRows
-from eeg_torch.models.kernel import LSSVM, SVM, hinge, machines
+from eeg_torch.models.kernel import LSSVM, SVM, hinge, machines, splitting
 from eeg_torch.models.kernel.codes import CODES
 
 pytestmark = pytest.mark.filterwarnings("error::eeg_torch.errors.EEGTorchWarning")
@@ -82,7 +82,9 @@ def test_svm_matches_scikit_learn_on_duplicate_rows_and_singular_kernels(options
     assert_matches_svc(x, y, 180, **options)
 
 
-def test_svm_matches_scikit_learn_on_a_larger_problem():
+@pytest.mark.parametrize("most_inverted", [0, 1000])
+def test_svm_matches_scikit_learn_on_a_larger_problem(most_inverted, monkeypatch):
+    monkeypatch.setattr(splitting, "_MOST_ROWS_INVERTED", most_inverted)
     assert_matches_svc(*blobs(1000, 2, distance=0.5), 700)
 
 
@@ -117,6 +119,16 @@ def test_svm_reaches_the_optimum_where_columns_differ_in_scale(scale):
     dual = float(head.weights.abs().sum()) - normal @ normal / 2
     assert head.weights.abs().max() <= 10
     assert primal == pytest.approx(dual, rel=1e-3)
+
+
+def test_svm_converges_on_a_quadratic_kernel_of_unscaled_columns():
+    generator = np.random.default_rng(0)
+    x = generator.normal(size=(300, 3))
+    y = (x[:, 0] + generator.normal(size=300) > 0).astype(np.int64)
+    # Scaling the columns changes only the penalty, which matters little with so few terms.
+    expected = SVC(C=10, kernel="poly", degree=2, gamma=1, coef0=1).fit(x, y).predict(x)
+    x = x * [1, 10**0.5, 10]
+    assert (call(fitted(SVM("poly", degree=2, gamma=1), x, y), x).argmax(1) == expected).mean() > 0.95
 
 
 def test_svm_warns_when_it_does_not_converge(monkeypatch):
