@@ -61,5 +61,5 @@ def table_from(fields: Mapping[str, Any], meta: dict[str, Any]) -> FeatureTable:
     if len(lengths) > 1 or flat.shape[1] != len(texts["columns"]):
         raise ValueError(f"its features of shape {features.shape} do not fit its rows and columns")
     rows = pd.DataFrame({name: pd.Series(texts[name], dtype=str) for name in TEXT_FIELDS})
-    values = torch.from_numpy(np.require(flat, np.float32, ["C", "W"]))
-    return FeatureTable(values, texts["columns"], rows.assign(start_s=start_s)[list(ROW_FIELDS)], meta)
+    tensor = torch.from_numpy(np.require(flat, np.float32, ["C", "W"]))
+    return FeatureTable(tensor, texts["columns"], rows.assign(start_s=start_s)[list(ROW_FIELDS)], meta)

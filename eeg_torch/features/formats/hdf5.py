@@ -1,6 +1,7 @@
 """HDF5: a data set for each field, grown block by block."""
 
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -16,7 +17,7 @@ def write(stream: Stream, draft: Path) -> None:
     text = h5py.string_dtype()
     with h5py.File(draft, "w") as file:
         for block in stream.blocks():
-            fields = {"features": stream.shaped(block), "start_s": block.start_s}
+            fields: dict[str, Any] = {"features": stream.shaped(block), "start_s": block.start_s}
             fields |= {name: np.array(values, dtype=text) for name, values in block.texts.items()}
             for name, values in fields.items():
                 if name not in file:
