@@ -9,9 +9,11 @@ from eeg_torch.functional.cpu_workers import map_chunks
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import as_signal, signal_transform
 
-# Squared distances that agree this closely are equal, so that rounding decides nothing on any device.
-_TIE = 1e-9
-_CPU_CHUNK_VALUES = 2**17
+# Squared distances that agree to this share of their triangle's size are equal, on any device.
+_ROUNDING = 1e-13
+# A CPU chunk holds this many values, and a point's bookkeeping weighs about as much as 16 coordinates.
+_CPU_CHUNK_VALUES = 2**20
+_VALUES_PER_POINT = 16
 
 
 @signal_transform
@@ -43,7 +45,9 @@ def douglas_peucker(x: Tensor | ArrayLike, tolerance: float | Tensor, *, levels:
         return _simplify(curves[rows], limits[rows], levels)
 
     if use_cpu_path(curves):
-        chunks = torch.arange(len(curves)).split(max(1, _CPU_CHUNK_VALUES // (dimensions * points)))
+        chunks = torch.arange(len(curves)).split(
+            max(1, _CPU_CHUNK_VALUES // ((dimensions + _VALUES_PER_POINT) * points))
+        )
         kept = torch.cat(list(map_chunks(simplify, chunks)))
     else:
         kept = _simplify(curves, limits, levels)
@@ -72,46 +76,71 @@ def _tolerances(tolerance: float | Tensor, curves: Tensor) -> Tensor:
 
 
 def _simplify(curves: Tensor, tolerances: Tensor, levels: int | None) -> Tensor:
-    """The curves lie end to end. Each open point knows the kept points to its left and right."""
+    """The open points of all curves lie in one list, where those of an interval are neighbours.
+
+    Each holds the squared sides of the triangle that it makes with its interval's ends. A split replaces one
+    end, so a level needs just one new distance for each point, however many dimensions there are.
+    """
     count, dimensions, points = curves.shape
-    total = count * points
-    coordinates = curves.transpose(0, 1).reshape(dimensions, total).double()
-    place = torch.arange(total, device=curves.device).view(count, points)
+    coordinates = curves.mT.double().reshape(count * points, dimensions).contiguous()
+    ones = coordinates.new_ones(dimensions)
+
+    def squared_distance(one: Tensor, other: Tensor) -> Tensor:
+        return coordinates.index_select(0, one).sub_(coordinates.index_select(0, other)).square_() @ ones
+
+    place = torch.arange(count * points, device=curves.device).view(count, points)
+    kept = ((place == place[:, :1]) | (place == place[:, -1:])).flatten()
     point = place[:, 1:-1].flatten()
-    left = point - point % points
-    right = left + (points - 1)
-    # A point on its segment is still a rounding error away from it.
-    extent = (curves.amax(-1).double() - curves.amin(-1)).amax(-1)
-    limit = (tolerances.square() * (1 + _TIE) + (1e-13 * extent).square()).repeat_interleave(points)
-    kept = (place == place[:, :1]) | (place == place[:, -1:])
-    # The last slot takes the writes of intervals that do not split.
-    kept = torch.cat([kept.flatten(), kept.new_zeros(1)])
+    interval = point // points
+    left, right = place[:, 0], place[:, -1]
+    to_left, to_right = (squared_distance(point, end[interval]) for end in (left, right))
+    chord = squared_distance(left, right)[interval]
+    limit = torch.where(curves.isfinite().flatten(1).all(-1), tolerances.square(), torch.nan)[interval]
 
     for _ in range(levels or points):
         if not len(point):
             break
-        distance = _squared_distances(coordinates, point, left, right)
-        furthest = limit.scatter_reduce(0, left, distance, "amax")
-        threshold = torch.where(furthest > limit, furthest * (1 - _TIE), torch.nan)
-        candidate = torch.where(distance >= threshold.index_select(0, left), point, total)
-        first = point.new_full((total,), total).scatter_reduce_(0, left, candidate, "amin")
-        kept.index_fill_(0, first, True)
-        split = first.index_select(0, left)
-        left = torch.where(point >= split, split, left)
-        right = torch.where(point < split, torch.minimum(split, right), right)
+        split = _splits(interval, to_left, to_right, chord, limit)
+        index = torch.arange(len(point), device=point.device)
+        splits, before = split < len(point), index < split
+        # Each point of a settled interval becomes its own new end, like a kept one: its distance stays zero.
+        split = torch.where(splits, split, index)
+        new_end = point.index_select(0, split)
+        kept.index_copy_(0, point, kept.index_select(0, point) | (splits & (split == index)))
+
+        to_new_end = squared_distance(point, new_end)
+        chord = torch.where(before, to_left.index_select(0, split), to_right.index_select(0, split))
+        to_left, to_right = (
+            torch.where(before, to_left, to_new_end),
+            torch.where(before, to_new_end, to_right),
+        )
+        interval = 2 * interval + ~before
         if levels is None:
             if curves.is_meta:
                 break  # no values can say when to stop, and each level runs the same operators
-            still_open = ((split < total) & (split != point)).nonzero().squeeze(-1)
-            point, left, right = (index.index_select(0, still_open) for index in (point, left, right))
-    return kept[:-1].view(count, points)
+            still_open = (split != index).nonzero().squeeze(-1)
+            point, interval, to_left, to_right, chord, limit = (
+                values.index_select(0, still_open)
+                for values in (point, interval, to_left, to_right, chord, limit)
+            )
+        interval = (interval.diff(prepend=interval[:1]) != 0).cumsum(0)
+    return kept.view(count, points)
 
 
-def _squared_distances(coordinates: Tensor, point: Tensor, left: Tensor, right: Tensor) -> Tensor:
-    def at(index: Tensor) -> Tensor:
-        return coordinates.gather(1, index.expand(len(coordinates), -1))
-
-    start = at(left)
-    offset, chord = at(point).sub_(start), at(right).sub_(start)
-    along = (offset * chord).sum(0) / chord.square().sum(0).clamp_(min=torch.finfo(chord.dtype).tiny)
-    return offset.addcmul_(chord, along.clamp_(0, 1), value=-1).square_().sum(0)
+def _splits(interval: Tensor, to_left: Tensor, to_right: Tensor, chord: Tensor, limit: Tensor) -> Tensor:
+    """For each point, where in the list its interval splits; the length of the list if it does not."""
+    size = len(interval)
+    projection = (to_left - to_right + chord) / 2
+    along = (projection / chord.clamp(min=torch.finfo(chord.dtype).tiny)).clamp_(0, 1)
+    distance = to_left - along * (2 * projection - along * chord)
+    furthest = (
+        torch.zeros_like(distance).scatter_reduce_(0, interval, distance, "amax").index_select(0, interval)
+    )
+    furthest -= _ROUNDING * (chord + furthest)
+    candidate = torch.arange(size, device=interval.device)
+    candidate = torch.where((distance >= furthest) & (furthest > limit), candidate, size)
+    return (
+        torch.full_like(interval, size)
+        .scatter_reduce_(0, interval, candidate, "amin")
+        .index_select(0, interval)
+    )

@@ -40,8 +40,8 @@ def iterative_filtering(
             extrema = turns(remainder).abs().sum(-1, keepdim=True, dtype=torch.int32).double()
             half_length = 2 * (extrema.new_full((), stretch * samples) / extrema.clamp(min=1)).floor()
             response = _mask_response(half_length, samples)
-            passes = _passes(spectrum, response, tolerance, max_passes)
-            part = spectrum * ((1 - response).log() * passes).exp() * (extrema >= 2)
+            passes = _passes(spectrum.detach(), response, tolerance, max_passes)
+            part = spectrum * (1 - response).log_().mul_(passes).exp_().mul_((extrema >= 2).double())
             spectrum = spectrum - part
             found.append(torch.fft.irfft(torch.nn.functional.pad(part, (1, 0)))[:, :samples])
         return found
@@ -58,7 +58,7 @@ def _mask_response(half_length: Tensor, samples: int) -> Tensor:
     """The gain of the weights (m + 1 − |j|) / (m + 1)² at each bin above 0 Hz: Fejér's kernel."""
     angles, sines = constant(half_length, _half_angles, samples)
     width = half_length + 1
-    return ((width * angles).sin() / (width * sines)).square()
+    return (width * angles).sin_().div_(sines).div_(width).square_()
 
 
 def _passes(spectrum: Tensor, response: Tensor, tolerance: float, max_passes: int) -> Tensor:
@@ -67,15 +67,15 @@ def _passes(spectrum: Tensor, response: Tensor, tolerance: float, max_passes: in
     Pass n + 1 is such a pass if Σ power·(1 − response)²ⁿ·(response² − tolerance²) is negative. The relative
     change never grows from pass to pass, so bisection finds it in a fixed number of steps.
     """
-    excess = spectrum.square() * (response.square() - tolerance**2)
+    excess = response.square().sub_(tolerance**2).mul_(spectrum).mul_(spectrum)
     excess[:, -1] /= 2  # Nyquist has no mirror image
-    decays = [(1 - response).square()]
+    decays = [(1 - response).square_()]
     while 2 ** len(decays) < max_passes:
         decays.append(decays[-1].square())
     passes = 1 + (excess.sum(-1, keepdim=True) >= 0).double()
     for bit, decay in reversed(list(enumerate(decays))):
-        later = excess * decay
-        goes_on = later.sum(-1, keepdim=True) >= 0
-        excess = torch.where(goes_on, later, excess)
+        later = decay.mul_(excess)
+        goes_on = (later.sum(-1, keepdim=True) >= 0).double()
+        excess.lerp_(later, goes_on)  # a choice by row, at a fraction of the cost of torch.where
         passes.add_(goes_on, alpha=2**bit)
     return passes.clamp(max=max_passes)

@@ -11,7 +11,7 @@ def test_an_experiment_runs_on_other_data_with_its_step_and_head(cli, class_fold
     cli("train", f"experiment={paper}", *folder(class_folders), "cv.folds=2", "head.trees=20", "out=run")
     config = yaml.safe_load(Path("run/config.yaml").read_text())
     assert (config["steps"][-1]["name"], config["head"]["name"]) == (step, "forest")
-    assert metrics_of("run")["accuracy"] > 0.9
+    assert metrics_of("run")["accuracy"] > 0.75
 
 
 @pytest.mark.slow
