@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from eeg_torch.data.reading import read
     from eeg_torch.data.recording import Recording
     from eeg_torch.features.extractor import Extractor
-    from eeg_torch.features.formats import load_features
+    from eeg_torch.features.formats import load_features, save_features
+    from eeg_torch.features.interop.dataset import FeatureDataset
+    from eeg_torch.features.interop.transformer import FeatureTransformer
     from eeg_torch.features.table import FeatureTable
     from eeg_torch.models.model import Model
     from eeg_torch.models.model_file import load_model
@@ -21,24 +23,30 @@ __all__ = [
     "EEGTorchError",
     "EEGTorchWarning",
     "Extractor",
+    "FeatureDataset",
     "FeatureTable",
+    "FeatureTransformer",
     "Model",
     "Recording",
     "functional",
     "load_features",
     "load_model",
     "read",
+    "save_features",
 ]
 
 # Loaded on first use, so that the command's help does not wait for torch.
 _HOMES = {
     "Extractor": "features.extractor",
+    "FeatureDataset": "features.interop.dataset",
     "FeatureTable": "features.table",
+    "FeatureTransformer": "features.interop.transformer",
     "Model": "models.model",
     "Recording": "data.recording",
     "load_features": "features.formats",
     "load_model": "models.model_file",
     "read": "data.reading",
+    "save_features": "features.formats",
 }
 
 
