@@ -15,7 +15,7 @@ Solver = Callable[[Gram, Tensor, Tensor], tuple[Tensor, Tensor]]
 
 # The elements of the kernel matrices that are solved together. A CPU is faster when they stay in its cache.
 _BATCH_ELEMENTS = {"cpu": 2**22, "cuda": 2**26}
-_NYSTROM_ELEMENTS = 10**8
+_NYSTROM_ELEMENTS = 5 * 10**7
 _MOST_LANDMARKS = 2000
 _LEAST_LANDMARKS = 200
 
