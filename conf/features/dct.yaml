@@ -2,6 +2,7 @@
 high: 25.4  # in Hz: the first 150 coefficients of 512 samples at 173.61 Hz; null keeps all
 windows: 4  # equal ranges of frequency
 stats: [mean_abs, iqr, rms]
+pool: null  # any of mean, max and spread, over the channels
 preprocess: []
 
 branches:

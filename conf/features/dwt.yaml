@@ -5,6 +5,7 @@ mode: symmetric
 reconstruct: false  # true measures each level as a signal of the full length
 windows: 4
 stats: [min, max, mean_abs, q1, q3, range, std]
+pool: null  # any of mean, max and spread, over the channels
 preprocess: []
 
 branches:

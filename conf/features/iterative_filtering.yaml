@@ -12,6 +12,7 @@ stats:
   - poincare_sd1
   - poincare_sd2
   - poincare_area
+pool: null  # any of mean, max and spread, over the channels
 preprocess: []
 
 branches:

@@ -5,6 +5,7 @@ order: 7
 aic: false  # true chooses each segment's order, up to `order`
 bins: 129  # of the AR spectrum
 seed: 0
+pool: null  # any of mean, max and spread, over the channels
 preprocess: []
 
 branches:

@@ -1,4 +1,5 @@
 # The signal itself, channel after channel, for networks
+pool: null  # any of mean, max and spread, over the channels
 preprocess: []
 
 branches:

@@ -3,6 +3,7 @@ samples: 10
 subsamples: 5
 seed: 0
 stats: [min, max, mean, median, mode, q1, q3, range, std]
+pool: null  # any of mean, max and spread, over the channels
 preprocess: []
 
 branches:

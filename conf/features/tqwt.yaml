@@ -5,6 +5,7 @@ levels: null  # down to 4 Hz, as far as the length allows
 radix2: false
 windows: 4
 stats: [min, max, mean_abs, q1, q3, range, std]
+pool: null  # any of mean, max and spread, over the channels
 preprocess: []
 
 branches:

@@ -17,8 +17,8 @@ from eeg_torch.functional.window import Window, split_windows
 class Block:
     """What one branch measured, in one scope, on bands of one length and rate.
 
-    ``values`` is (row, member, band, window, value), where a member is a channel, a pair, or the one whole.
-    ``measures`` gives each value's measure and, if the measure has several, its name.
+    ``values`` is (row, member, band, window, value), where a member is a channel, a pair, a component
+    or the one whole. ``measures`` gives each value's measure and, if the measure has several, its name.
     """
 
     values: Tensor
@@ -88,7 +88,7 @@ def _apply(measure: Bound[Measure], window: Window) -> tuple[Tensor, list[str | 
     scope = measure.part.scope
     if scope == "pair" and channels < 2:
         raise EEGTorchError(f"The measure '{measure.name}' compares channels, and needs at least two.")
-    members = {"channel": [channels], "pair": [comb(channels, 2)], "all": []}[scope]
+    members = {"channel": [channels], "pair": [comb(channels, 2)], "component": [channels], "all": []}[scope]
     result = measure(window)
     several = isinstance(result, Values)
     values = result.values if several else result

@@ -35,8 +35,9 @@ class Extractor(nn.Module):
     """(batch, channel, time) in µV -> (batch, feature), with the input's device and float dtype.
 
     ``spec`` holds a ``preprocess`` list and ``branches``, each with a ``decomposition``, a number of
-    ``windows``, its ``measures`` and optionally the ``bands`` to keep. Nothing is fitted. Once moved to a
-    GPU, an extractor works there, and takes input from the CPU a chunk at a time.
+    ``windows``, its ``measures`` and optionally the ``bands`` to keep. ``pool`` summarises the channels,
+    and ``column_order`` arranges the columns. Nothing is fitted. Once moved to a GPU, an extractor works
+    there, and takes input from the CPU a chunk at a time.
     """
 
     _placement: Tensor
@@ -60,6 +61,11 @@ class Extractor(nn.Module):
     def spec(self) -> dict[str, Any]:
         """Plain JSON, with every default written out, that rebuilds this extractor."""
         return self._plan.spec
+
+    @property
+    def pools_channels(self) -> bool:
+        """Whether the columns are the same for any channels, and any number of them."""
+        return self._plan.pool is not None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Parts are found again by name, so that their functions need not be picklable.
@@ -85,7 +91,9 @@ class Extractor(nn.Module):
         _check_finite(signal, self.sfreq)
         rows, channels, samples = signal.shape
         with full_precision():
-            features = self._extract(signal) if rows else arrange(self._probe(channels, samples))[:0]
+            features = (
+                self._extract(signal) if rows else arrange(self._plan, self._probe(channels, samples))[:0]
+            )
         self._latest_samples = samples
         return features.to(signal.device, signal.dtype)
 
@@ -106,7 +114,7 @@ class Extractor(nn.Module):
 
         def extract_rows(chunk: Tensor, signals: int) -> Tensor:
             by_channels = list(each(measure, chunk.split(signals, dim=1)))
-            return arrange(_join_channels(by_channels))[: len(chunk)]
+            return arrange(self._plan, _join_channels(by_channels))[: len(chunk)]
 
         pieces = []
         done = 0

@@ -1,12 +1,14 @@
 """The order and the names of the columns. ``arrange`` and ``name_columns`` are each other's mirror.
 
 Columns run channel by channel, then pair by pair, then come those of all channels together. Within each they
-run by branch, band, window and measure.
+run by branch, band, window and measure. With ``column_order: measure``, each measure's columns stay together.
+Pooling puts its statistics in the place of the channels, pairs or components.
 """
 
 import json
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -17,24 +19,63 @@ from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.branches import Block
 from eeg_torch.features.parts import SCOPES
 from eeg_torch.features.spec import Bound, Plan
+from eeg_torch.functional.window import Window
 
 
-def arrange(blocks: list[Block]) -> Tensor:
+def arrange(plan: Plan, blocks: list[Block]) -> Tensor:
     """(row, feature) from blocks that hold every channel."""
-    by_scope = [[block.values.flatten(2) for block in blocks if block.scope == scope] for scope in SCOPES]
-    return torch.cat([torch.cat(values, -1).flatten(1) for values in by_scope if values], -1)
+    pieces = []
+    for group in _groups(plan, blocks):
+        values = torch.cat([block.values.flatten(2) for block in group], -1)
+        if plan.pool and group[0].scope != "all":
+            values = _pooled(values, plan.pool)
+        pieces.append(values.flatten(1))
+    return torch.cat(pieces, -1)
+
+
+def _pooled(values: Tensor, pool: list[str]) -> Tensor:
+    """(row, member, value) -> (row, statistic, value)."""
+    members = Window(values.mT)
+    statistics = {
+        "mean": lambda: members.mean,
+        "max": lambda: members.maximum,
+        "spread": lambda: members.std(ddof=0),
+    }
+    return torch.stack([statistics[name]() for name in pool], 1)
+
+
+def _groups(plan: Plan, blocks: list[Block]) -> list[list[Block]]:
+    """The blocks, of one scope each, whose columns run member by member together."""
+    runs = [blocks]
+    if plan.column_order == "measure":
+        runs = [
+            [part for block in blocks if block.branch is branch and (part := _part_of(block, measure))]
+            for branch in plan.branches
+            for measure in branch.measures
+        ]
+    groups = [[block for block in run if block.scope == scope] for run in runs for scope in SCOPES]
+    return [group for group in groups if group]
+
+
+def _part_of(block: Block, measure: Bound[Any]) -> Block | None:
+    places = [place for place, (owner, _) in enumerate(block.measures) if owner is measure]
+    if not places:
+        return None
+    span = slice(places[0], places[-1] + 1)
+    return replace(block, values=block.values[..., span], measures=block.measures[span])
 
 
 def name_columns(plan: Plan, blocks: list[Block], channels: Sequence[str]) -> list[str]:
     members = {
-        "channel": channels,
-        "pair": [f"{first}~{second}" for first, second in combinations(channels, 2)],
+        "channel": plan.pool or channels,
+        "pair": plan.pool or [f"{first}~{second}" for first, second in combinations(channels, 2)],
+        "component": plan.pool or [f"component{index + 1}" for index in range(len(channels))],
         "all": ["all"],
     }
     columns = []
-    for scope in SCOPES:
-        labels = [label for block in blocks if block.scope == scope for label in _labels(plan, block)]
-        columns += [f"{member}/{label}" for member in members[scope] for label in labels]
+    for group in _groups(plan, blocks):
+        labels = [label for block in group for label in _labels(plan, block)]
+        columns += [f"{member}/{label}" for member in members[group[0].scope] for label in labels]
     for column, count in Counter(columns).items():
         if count > 1:
             raise EEGTorchError(
@@ -52,7 +93,9 @@ def _labels(plan: Plan, block: Block) -> list[str]:
     out_of = f"of{branch.windows}" if mixed_windows else ""
     every_measure = [measure for other in plan.branches for measure in other.measures]
     measures = [
-        measure.name + ("" if value is None else f"_{value}") + _variant(measure, every_measure)
+        (measure.label or measure.name)
+        + ("" if value is None else f"_{value}")
+        + _variant(measure, every_measure)
         for measure, value in block.measures
     ]
     return [
@@ -65,7 +108,7 @@ def _labels(plan: Plan, block: Block) -> list[str]:
 
 def _variant(part: Bound[Any], others: Sequence[Bound[Any]]) -> str:
     """The options that tell ``part`` from other uses of its name, such as ``(k=5)``."""
-    namesakes = [other for other in others if other.name == part.name]
+    namesakes = [other for other in others if (other.name, other.label) == (part.name, part.label)]
     differing = [
         f"{key}={json.dumps(value, separators=(' ', ':'), sort_keys=True)}".replace('"', "")
         for key, value in part.options.items()

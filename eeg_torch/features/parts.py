@@ -15,9 +15,9 @@ from eeg_torch.registry import Registry
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# What a value describes: one channel, a pair of channels, or all channels together.
-Scope = Literal["channel", "pair", "all"]
-SCOPES: tuple[Scope, ...] = ("channel", "pair", "all")
+# What a value describes: a channel, a pair, one of as many components as channels, or all channels together.
+Scope = Literal["channel", "pair", "component", "all"]
+SCOPES: tuple[Scope, ...] = ("channel", "pair", "component", "all")
 
 
 class Band(NamedTuple):
@@ -109,8 +109,8 @@ def register_measure(
     """Register ``function(window, **options)`` on a ``Window`` of (..., channel, time).
 
     By ``scope`` it returns (..., channel), (..., pair) in the order of ``itertools.combinations`` and
-    ``torch.triu_indices(n, n, 1)``, or (...) for ``"all"``; or else ``Values``, with one more axis.
-    ``flat`` is its finite value where max equals min.
+    ``torch.triu_indices(n, n, 1)``, (..., component) with as many as there are channels, or (...) for
+    ``"all"``; or else ``Values``, with one more axis. ``flat`` is its finite value where max equals min.
     """
     require_choice("scope", scope, SCOPES)
     return _adder(MEASURES, name, Measure, formula, source, scope != "channel", flat, scope)

@@ -5,7 +5,9 @@ from importlib.resources import files
 from typing import Any, cast
 
 from eeg_torch.errors import require_choice
-from eeg_torch.features.spec import SPEC_KEYS, as_plain
+from eeg_torch.features import measures  # noqa: F401 (registers the parts)
+from eeg_torch.features.parts import MEASURES
+from eeg_torch.features.spec import SPEC_KEYS, as_list, as_plain
 
 _FOLDER = files("eeg_torch.conf") / "features"
 
@@ -17,8 +19,21 @@ def preset_names() -> list[str]:
 
 
 def spec_of(config: Mapping[str, Any]) -> dict[str, Any]:
-    """The spec in a resolved preset, without its knobs."""
-    return as_plain({key: config[key] for key in SPEC_KEYS if key in config})
+    """The spec in a resolved preset, without its knobs, and with its ``aliases`` of measures written out."""
+    spec = as_plain({key: config[key] for key in SPEC_KEYS if key in config})
+    if aliases := as_plain(config.get("aliases")):
+        for branch in spec["branches"]:
+            chosen = as_list(branch["measures"])
+            branch["measures"] = [measure for alias in chosen for measure in _written_out(alias, aliases)]
+    return spec
+
+
+def _written_out(measure: Any, aliases: Mapping[str, Any]) -> list[Any]:
+    """An alias stands for one measure or several. Options given with it go to each."""
+    name, options = MEASURES.split(measure)
+    if require_choice("measure", name, [*aliases, *MEASURES]) not in aliases:
+        return [measure]
+    return [{"label": name, **meant, **options} for meant in as_list(aliases[name])]
 
 
 def load_preset(name: str, knobs: Mapping[str, Any]) -> dict[str, Any]:
@@ -27,7 +42,7 @@ def load_preset(name: str, knobs: Mapping[str, Any]) -> dict[str, Any]:
 
     require_choice("preset", name, preset_names())
     config = OmegaConf.create((_FOLDER / f"{name}.yaml").read_text(encoding="utf-8"))
-    known = [str(key) for key in config if key != "branches"]
+    known = dict.fromkeys([*(str(key) for key in config if key not in ("branches", "aliases")), "pool"])
     for knob, value in knobs.items():
         config[require_choice(f"option of the {name} preset:", knob, known)] = as_plain(value)  # type: ignore[index]
     return spec_of(cast(dict[str, Any], OmegaConf.to_container(config, resolve=True)))

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from eeg_torch.errors import EEGTorchError, require_choice, require_int
@@ -11,24 +11,27 @@ from eeg_torch.registry import Registry, Spec, complete_options
 
 Kind = TypeVar("Kind", bound=Part)
 
-SPEC_KEYS = ("preprocess", "branches")
+SPEC_KEYS = ("preprocess", "branches", "pool", "column_order")
+_POOLS = ("mean", "max", "spread")
+_ORDERS = ("channel", "measure")
 _BRANCH_KEYS = ("decomposition", "bands", "windows", "measures")
 
 
 @dataclass(frozen=True)
 class Bound(Generic[Kind]):
-    """A part with all its options."""
+    """A part with all its options. A ``label`` stands for a measure's name in its columns."""
 
     name: str
     part: Kind
     options: dict[str, Any]
+    label: str | None = None
 
     def __call__(self, *arguments: Any) -> Any:
         return self.part.function(*arguments, **self.options)
 
     @property
     def spec(self) -> dict[str, Any]:
-        return {"name": self.name, **self.options}
+        return {"name": self.name, **self.options, **({"label": self.label} if self.label else {})}
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ class Branch:
 class Plan:
     preprocess: list[Bound[Transform]]
     branches: list[Branch]
+    pool: list[str] | None
+    column_order: str
 
     @property
     def spec(self) -> dict[str, Any]:
@@ -59,6 +64,8 @@ class Plan:
             {
                 "preprocess": [step.spec for step in self.preprocess],
                 "branches": [branch.spec for branch in self.branches],
+                "pool": self.pool,
+                "column_order": self.column_order,
             }
         )
 
@@ -96,27 +103,45 @@ def as_plain(value: Any) -> Any:
 
 def read_spec(spec: Mapping[str, Any]) -> Plan:
     fields = _fields("extractor", as_plain(spec), SPEC_KEYS)
-    preprocess = [_bind(PREPROCESSORS, step, positional=2) for step in _listed(fields.get("preprocess"))]
-    branches = [_read_branch(branch) for branch in _listed(fields.get("branches"))]
+    preprocess = [_bind(PREPROCESSORS, step, positional=2) for step in as_list(fields.get("preprocess"))]
+    branches = [_read_branch(branch) for branch in as_list(fields.get("branches"))]
     if not branches:
         raise EEGTorchError("An extractor needs 'branches': a list of at least one branch.")
-    return Plan(preprocess, branches)
+    order = require_choice("column_order", fields.get("column_order", "channel"), _ORDERS)
+    return Plan(preprocess, branches, _read_pool(fields.get("pool")), order)
+
+
+def _read_pool(spec: Any) -> list[str] | None:
+    pool = [require_choice("pool", name, _POOLS) for name in as_list(spec)]
+    if len(set(pool)) < len(pool):
+        raise EEGTorchError(f"A name is listed twice in pool={pool}. Remove one.")
+    return pool or None
+
+
+def _read_measure(spec: Spec) -> Bound[Measure]:
+    name, options = MEASURES.split(spec)
+    label = options.pop("label", None)
+    if label is not None and not (isinstance(label, str) and label and "/" not in label):
+        raise EEGTorchError(f"The label of the measure '{name}' must be text without '/', not {label!r}.")
+    return replace(_bind(MEASURES, {"name": name, **options}, positional=1), label=label)
 
 
 def _read_branch(spec: Any) -> Branch:
     fields = _fields("branch", spec, _BRANCH_KEYS)
-    measures = [_bind(MEASURES, measure, positional=1) for measure in _listed(fields.get("measures"))]
+    measures = [_read_measure(measure) for measure in as_list(fields.get("measures"))]
     if not measures:
         raise EEGTorchError("A branch needs at least one measure. `eeg-torch list` names them.")
     for position, measure in enumerate(measures):
         if measure in measures[:position]:
-            raise EEGTorchError(f"The measure '{measure.name}' is listed twice in one branch. Remove one.")
+            raise EEGTorchError(
+                f"The measure '{measure.label or measure.name}' is listed twice in one branch. Remove one."
+            )
     bands = fields.get("bands")
     if bands == []:
         raise EEGTorchError("A branch's 'bands' is empty. Name at least one, or use null for all.")
     return Branch(
         decomposition=_bind(DECOMPOSITIONS, fields.get("decomposition", "signal"), positional=2),
-        bands=None if bands is None else [str(band) for band in _listed(bands)],
+        bands=None if bands is None else [str(band) for band in as_list(bands)],
         windows=require_int("windows", fields.get("windows", 1)),
         measures=measures,
     )
@@ -130,7 +155,7 @@ def _fields(owner: str, spec: Any, keys: Sequence[str]) -> dict[str, Any]:
     return spec
 
 
-def _listed(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
     if value is None:
         return []
     return value if isinstance(value, list) else [value]

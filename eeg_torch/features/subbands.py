@@ -19,4 +19,4 @@ def subband_spec(spec: Mapping[str, Any]) -> dict[str, Any]:
             same["bands"] = None
         else:
             same["bands"] = list(dict.fromkeys(same["bands"] + branch["bands"]))
-    return complete | {"branches": branches}
+    return complete | {"branches": branches, "pool": None, "column_order": "channel"}
