@@ -3,8 +3,14 @@
 from eeg_torch.features.measures import (  # noqa: F401
     allocated_spectra,
     amplitude_entropy,
+    band_energy,
+    connectivity,
+    fractal,
     poincare,
+    regularity,
     samples,
     simplified_curve,
+    spectral,
     statistics,
+    waveform,
 )

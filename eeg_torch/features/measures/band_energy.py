@@ -1,0 +1,85 @@
+"""Energies of the bands of a filter bank or a wavelet transform, taken within one measure."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from eeg_torch.errors import require_flag, require_int
+from eeg_torch.features.measures.options import band_edges
+from eeg_torch.features.parts import Values, register_measure
+from eeg_torch.functional.energy_separation import teager_energy
+from eeg_torch.functional.fir_bands import band_energies
+from eeg_torch.functional.wavelet_transform import dwt
+from eeg_torch.functional.wavelets import filter_length, require_wavelet
+from eeg_torch.functional.window import Window
+
+_MOST_LEVELS = 6
+
+
+@register_measure(
+    "energy_freq_bands",
+    formula="Σy², with y the signal, or with `deriv_filt` x[i+1] − x[i−1], after MNE's default FIR filter for "
+    "each band of `pow_freq_bands`",
+    source="mne-features",
+    flat=0,
+)
+def energy_freq_bands(window: Window, bands: Any = None, deriv_filt: bool = True) -> Values:
+    edges, x = band_edges(window, bands), window.values
+    if require_flag("deriv_filt", deriv_filt):
+        extended = torch.cat([x[..., :1], x, x[..., -1:]], -1)
+        x = extended[..., 2:] - extended[..., :-2]
+    energies = band_energies(x, window.sfreq, tuple(edges.values()), window.memory_mb)
+    return Values(window.unless_flat(energies), list(edges))
+
+
+def _coefficients(window: Window, wavelet: str, levels: int | None) -> dict[str, Tensor]:
+    """By name, from the approximation to the finest detail."""
+    wavelet = require_wavelet(wavelet)
+    if levels is None:
+        clear_of_edges = (window.length // (filter_length(wavelet) - 1)).bit_length() - 1
+        levels = max(1, min(clear_of_edges, _MOST_LEVELS))
+    levels = require_int("levels", levels)
+    names = [f"a{levels}", *(f"d{level}" for level in range(levels, 0, -1))]
+    return dict(zip(names, window.shared(_transform, wavelet, levels), strict=True))
+
+
+def _transform(window: Window, wavelet: str, levels: int) -> list[Tensor]:
+    return dwt(window.values, wavelet, levels)
+
+
+@register_measure(
+    "wavelet_coef_energy",
+    formula="Σd² of each detail of a DWT, finest first; by default up to 6 levels, as the length allows",
+    source="mne-features",
+    flat=0,
+)
+def wavelet_coef_energy(window: Window, wavelet: str = "db4", levels: int | None = None) -> Values:
+    bands = _coefficients(window, wavelet, levels)
+    names = list(bands)[:0:-1]
+    norms = torch.stack([torch.linalg.vector_norm(bands[name], dim=-1) for name in names], -1)
+    return Values(window.unless_flat(norms.square()), names)
+
+
+@register_measure(
+    "teager_kaiser_energy",
+    formula="the mean and std of c[i]² − c[i−1]·c[i+1] in each band of that DWT, approximation first",
+    source="Kaiser 1990",
+    flat=0,
+)
+def teager_kaiser_energy(window: Window, wavelet: str = "db4", levels: int | None = None) -> Values:
+    bands = _coefficients(window, wavelet, levels)
+    approximation, *details = bands.values()
+    values = _mean_and_std(teager_energy(approximation)[..., 1:-1])
+    for detail in details:
+        # A detail has no offset, so the plain form is exact enough, and quicker.
+        inner = detail[..., 1:-1]
+        values += _mean_and_std((inner * inner).addcmul_(detail[..., :-2], detail[..., 2:], value=-1))
+    names = [f"{band}_{statistic}" for band in bands for statistic in ("mean", "std")]
+    return Values(window.unless_flat(torch.stack(values, -1)), names)
+
+
+def _mean_and_std(x: Tensor) -> list[Tensor]:
+    mean = x.mean(-1)
+    deviation = torch.linalg.vector_norm(x - mean.unsqueeze(-1), dim=-1)
+    return [mean, deviation / max(x.shape[-1] - 1, 1) ** 0.5]

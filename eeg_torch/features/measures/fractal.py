@@ -1,0 +1,157 @@
+"""Fractal dimensions, and exponents of how a signal's fluctuations grow with the span of time."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from eeg_torch.errors import require_flag
+from eeg_torch.features.measures.options import limited
+from eeg_torch.features.measures.waveform import line_length, steps
+from eeg_torch.features.parts import register_measure
+from eeg_torch.functional.constants import constant
+from eeg_torch.functional.pieces import by_rows
+from eeg_torch.functional.reductions import power_law_exponent, ratio, running_sum
+from eeg_torch.functional.window import Window, root
+
+
+@register_measure(
+    "katz_fd",
+    formula="ln(n − 1) / ln(max abs(x − x[0]) / line_length); 0 where the divisor is 0",
+    source="Katz 1988",
+    flat=1,
+)
+def katz_fd(window: Window) -> Tensor:
+    start = window.values[..., 0]
+    extent = torch.maximum(window.maximum - start, start - window.minimum)
+    divisor = window.unless_flat(ratio(extent, line_length(window)), 1).log()
+    return window.unless_flat(ratio(torch.full_like(divisor, math.log(window.length - 1)), divisor), 1)
+
+
+@register_measure(
+    "petrosian_fd",
+    formula="ln n / (ln n + ln(n / (n + 0.4·turns))), where a turn starts or ends a fall",
+    source="Petrosian 1995",
+    flat=1,
+)
+def petrosian_fd(window: Window) -> Tensor:
+    turns = window.shared(steps).clamp(max=0).sign().diff().abs().sum(-1)
+    return math.log(window.length) / (math.log(window.length) - (0.4 * turns / window.length).log1p())
+
+
+def _higuchi_weights(samples: int, k: int, skip_last: bool) -> np.ndarray:
+    """What each step over k samples adds to the mean normalised length of the k curves."""
+    steps_in_curve = (samples - 1 - np.arange(samples - k) % k) // k
+    weights = (samples - 1) / (steps_in_curve * k**3)
+    if skip_last:
+        weights[-k:] = 0
+    return weights
+
+
+@register_measure(
+    "higuchi_fd",
+    formula="−slope of ln L(k) on ln k, with L the normalised length of the curves of every k-th sample, up to "
+    "`kmax` (10); `skip_last` leaves out each curve's last step",
+    source="Higuchi 1988",
+    flat=1,
+)
+def higuchi_fd(window: Window, kmax: int | None = None, skip_last: bool = False) -> Tensor:
+    spare = int(require_flag("skip_last", skip_last))
+    window.require_length(4 + spare, "higuchi_fd")
+    x, n = window.values, window.length
+    strides = tuple(range(1, limited(window, "The kmax of higuchi_fd", kmax, 10, (n - spare) // 2, 2) + 1))
+    lengths = [
+        (x[..., k:] - x[..., :-k]).abs_() @ constant(x, _higuchi_weights, n, k, skip_last) for k in strides
+    ]
+    relative = torch.stack(lengths, -1) / window.scale.unsqueeze(-1)
+    return window.unless_flat(-power_law_exponent(strides, relative), 1)
+
+
+def _hurst_spans(samples: int) -> tuple[int, ...]:
+    spans = np.unique(np.logspace(4, np.log2(samples / 2), 20, base=2).astype(int))
+    if samples < 16 or len(spans) < 2:
+        return tuple(range(max(2, samples // 4), samples + 1, max(1, samples // 8)))
+    return tuple(spans.tolist())
+
+
+@lru_cache(maxsize=1024)
+def _range_of_noise(span: int) -> float:
+    """The expected rescaled range of white noise (Anis and Lloyd 1976, with the factor of Peters 1994)."""
+    factor = (span - 0.5) / span
+    if span <= 340:
+        front = math.exp(math.lgamma((span - 1) / 2) - math.lgamma(span / 2)) / math.sqrt(math.pi)
+    else:
+        front = factor / math.sqrt(math.pi * span / 2)
+    return front * factor * float(np.sqrt(span / np.arange(1, span) - 1).sum())
+
+
+def _rescaled_range(rows: Tensor, span: int) -> Tensor:
+    """The mean over every beginning of every stretch of ``span`` samples, but for constant ones."""
+    stretches = rows[:, : rows.shape[-1] // span * span].unflatten(-1, (-1, span))
+    shifted = stretches - stretches[..., :1]
+    count = torch.arange(1, span + 1, device=rows.device, dtype=rows.dtype)
+    sums = running_sum(shifted)
+    walk = sums - sums[..., -1:] * (count / span)
+    ranges = walk.cummax(-1).values - walk.cummin(-1).values
+    variances = (running_sum(shifted.square()) - sums.square() / count) / (count - 1).clamp(min=1)
+    varying = variances > 0
+    rescaled = ranges * torch.where(varying, variances, torch.inf).rsqrt()
+    return rescaled.sum((-2, -1)) / varying.sum((-2, -1)).clamp(min=1)
+
+
+@register_measure(
+    "hurst_exp",
+    formula="slope of ln(R/S · √span / that of white noise) on ln span, for 20 spans from 16 to n / 2",
+    source="mne-features",
+    flat=0,
+)
+def hurst_exp(window: Window) -> Tensor:
+    window.require_length(3, "hurst_exp")
+    spans = _hurst_spans(window.length)
+
+    def corrected(rows: Tensor) -> Tensor:
+        rows = rows.double()
+        return torch.stack(
+            [_rescaled_range(rows, n) * (math.sqrt(n) / _range_of_noise(n)) for n in spans], -1
+        )
+
+    return power_law_exponent(spans, by_rows(corrected, window.values, 96 * window.length, window.memory_mb))
+
+
+def _fluctuation_spans(samples: int) -> tuple[int, ...]:
+    growths = math.floor(math.log(0.1 * samples / 4) / math.log(1.2))
+    spans = sorted({int(4 * 1.2**growth) for growth in range(growths + 1)})
+    return tuple(spans if len(spans) > 1 else range(min(4, samples - 1), min(8, samples) + 1))
+
+
+def _line_basis(span: int) -> np.ndarray:
+    return np.linalg.qr(np.vander(np.arange(span, dtype=float), 2))[0]
+
+
+def _fluctuation(walk: Tensor, span: int) -> Tensor:
+    stretches = walk[:, : walk.shape[-1] // span * span].reshape(-1, span)
+    basis = constant(walk, _line_basis, span)
+    residuals = torch.addmm(stretches, stretches @ basis, basis.T, alpha=-1)
+    return root(residuals.view(len(walk), -1).square().mean(-1))
+
+
+@register_measure(
+    "detrended_fluctuation",
+    formula="slope of ln F on ln span, with F the RMS of the running sum of x − mean about a line in each span; "
+    "spans grow by 1.2 from 4 to n / 10",
+    source="Peng et al. 1994",
+    flat=0,
+)
+def detrended_fluctuation(window: Window) -> Tensor:
+    window.require_length(4, "detrended_fluctuation")
+    spans = _fluctuation_spans(window.length)
+
+    def fluctuations(rows: Tensor) -> Tensor:
+        walk = running_sum(rows.double())
+        found = torch.stack([_fluctuation(walk, span) for span in spans], -1)
+        # A walk that is straight in every span leaves only rounding.
+        return found * (found > 1e-13 * walk.abs().amax(-1, keepdim=True))
+
+    return power_law_exponent(spans, by_rows(fluctuations, window.unit, 48 * window.length, window.memory_mb))

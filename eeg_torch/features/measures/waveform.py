@@ -1,0 +1,124 @@
+"""The shape of the signal in time: its steps, crossings and memory."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import hardshrink
+
+from eeg_torch.errors import EEGTorchError, require_flag, require_number
+from eeg_torch.features.parts import THE_CONSTANT, Values, register_measure
+from eeg_torch.functional.reductions import ratio
+from eeg_torch.functional.statistics import STATISTICS
+from eeg_torch.functional.window import Window, root
+
+_ZERO = torch.finfo(torch.float64).eps
+_LONGEST_LAG = 50
+
+
+def steps(window: Window) -> Tensor:
+    window.require_length(2, "A measure of the steps between samples")
+    return window.values.diff()
+
+
+@register_measure(
+    "quantile",
+    formula="quantile `q`, or each of a list, linear between ranks",
+    source="numpy.quantile",
+    flat=THE_CONSTANT,
+)
+def quantile(window: Window, q: Any = 0.75) -> Tensor | Values:
+    if q == []:
+        raise EEGTorchError("The q of quantile is empty. Give a number from 0 to 1, or a list of them.")
+    if isinstance(q, list):
+        return Values(torch.stack([_quantile(window, each) for each in q], -1), [f"{each:g}" for each in q])
+    return _quantile(window, q)
+
+
+def _quantile(window: Window, q: object) -> Tensor:
+    return window.quantile(require_number("The q of quantile", q, at_least=0, at_most=1))
+
+
+@register_measure("pearson_kurtosis", formula="m₄ / m₂²", source="scipy.stats.kurtosis, fisher=False", flat=3)
+def pearson_kurtosis(window: Window) -> Tensor:
+    return STATISTICS["kurtosis"](window) + 3
+
+
+def _mean_step(window: Window) -> Tensor:
+    return window.shared(steps).abs().mean(-1)
+
+
+@register_measure("line_length", formula="mean abs(x[i+1] − x[i])", source="Esteller et al. 2001", flat=0)
+def line_length(window: Window) -> Tensor:
+    return window.shared(_mean_step)
+
+
+@register_measure(
+    "zero_crossings",
+    formula="changes of sign, and runs of zeros, of x or with `demean` of x − mean",
+    source="mne-features",
+    flat=0,
+)
+def zero_crossings(window: Window, demean: bool = False) -> Tensor:
+    signs = hardshrink(window.centred if require_flag("demean", demean) else window.values, _ZERO).sign_()
+    # 1 where a sign gives way to zero or to its opposite. Floats are faster than booleans on a CPU.
+    ends = (signs[..., :-1] - signs[..., 1:]).mul_(signs[..., :-1]).sign_()
+    return window.unless_flat(ends.sum(-1) + (signs[..., 0] == 0))
+
+
+def _mobilities(window: Window, prepend_zero: bool) -> tuple[Tensor, Tensor]:
+    """Those of the signal and of its steps."""
+    window.require_length(3, "A Hjorth parameter")
+    first = window.shared(steps)
+    second = first.diff()
+    if not prepend_zero:
+        of_first = window.derive(first).std(ddof=0)
+        return ratio(of_first, window.std(ddof=0)), ratio(window.derive(second).std(ddof=0), of_first)
+
+    # A leading zero adds a term or two to each sum of squares, and steps add up to the last value.
+    n = window.length
+    start, end = window.values[..., 0].double(), window.values[..., -1].double()
+    of_signal = window.std(ddof=0).double().square() + window.mean.double().square() / (n + 1)
+    first_squares = start.square() + _sum_of_squares(first)
+    second_squares = start.square() + (first[..., 0] - start).square() + _sum_of_squares(second)
+    of_first = (first_squares - end.square() / n) / (n - 1)
+    of_first_after_zero = (first_squares - end.square() / (n + 1)) / n
+    of_second = (second_squares - first[..., -1].double().square() / n) / (n - 1)
+    return (
+        root(ratio(of_first, of_signal).clamp(min=0)),
+        root(ratio(of_second, of_first_after_zero).clamp(min=0)),
+    )
+
+
+def _sum_of_squares(x: Tensor) -> Tensor:
+    return torch.linalg.vector_norm(x, dim=-1).double().square()
+
+
+@register_measure(
+    "hjorth_mobility",
+    formula="std(Δx) / std(x), per sample, ddof=0; with `prepend_zero`, of 0, x[0], x[1], … and ddof=1",
+    source="Hjorth 1970",
+    flat=0,
+)
+def hjorth_mobility(window: Window, prepend_zero: bool = False) -> Tensor:
+    return window.unless_flat(window.shared(_mobilities, require_flag("prepend_zero", prepend_zero))[0])
+
+
+@register_measure("hjorth_complexity", formula="mobility(Δx) / mobility(x)", source="Hjorth 1970", flat=0)
+def hjorth_complexity(window: Window, prepend_zero: bool = False) -> Tensor:
+    of_signal, of_steps = window.shared(_mobilities, require_flag("prepend_zero", prepend_zero))
+    return window.unless_flat(ratio(of_steps, of_signal))
+
+
+@register_measure(
+    "decorr_time",
+    formula="the first lag, in s, at which the circular autocorrelation is 0 or less; −1 if none of 50 is",
+    source="mne-features",
+    flat=0,
+)
+def decorr_time(window: Window) -> Tensor:
+    window.require_length(2, "decorr_time")
+    spectrum = torch.fft.rfft(window.unit)
+    correlation = torch.fft.irfft(spectrum * spectrum.conj(), window.length)[..., : _LONGEST_LAG + 1]
+    lag = (correlation <= 0).byte().argmax(-1)
+    return window.unless_flat((lag.to(correlation.dtype) / window.sfreq).masked_fill(lag == 0, -1))
