@@ -143,14 +143,13 @@ def comparisons(x: Tensor, count: int, device: torch.device) -> Iterator[Compari
             partial(EF.douglas_peucker, curves.to(device), tolerances.to(device)),
             "NumPy per curve",
             partial(numpy_douglas_peucker, curves.numpy(), tolerances.numpy()),
-            target=5 if curves.shape[1] == 2 else None,
+            target=5,
         )
 
 
 def checked(row: Comparison) -> Comparison:
-    np.testing.assert_allclose(
-        cast(Tensor, row.ours()).cpu().float(), row.peer(), atol=1e-3, err_msg=row.work
-    )
+    ours = cast(Tensor, row.ours()).cpu().float().numpy()
+    np.testing.assert_allclose(ours, cast(np.ndarray, row.peer()), atol=1e-3, err_msg=row.work)
     return row
 
 

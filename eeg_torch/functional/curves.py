@@ -1,5 +1,7 @@
 """Curves of any dimension, as (..., dimension, time), and their Douglas-Peucker simplification."""
 
+import math
+
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
@@ -44,10 +46,13 @@ def douglas_peucker(x: Tensor | ArrayLike, tolerance: float | Tensor, *, levels:
     def simplify(rows: Tensor) -> Tensor:
         return _simplify(curves[rows], limits[rows], levels)
 
-    if use_cpu_path(curves):
-        chunks = torch.arange(len(curves)).split(
-            max(1, _CPU_CHUNK_VALUES // ((dimensions + _VALUES_PER_POINT) * points))
+    if use_cpu_path(curves) and len(curves) > 1:
+        # Equal chunks, as many for each thread.
+        threads = torch.get_num_threads()
+        rounds = math.ceil(
+            len(curves) * points * (dimensions + _VALUES_PER_POINT) / (_CPU_CHUNK_VALUES * threads)
         )
+        chunks = torch.arange(len(curves)).tensor_split(min(len(curves), rounds * threads))
         kept = torch.cat(list(map_chunks(simplify, chunks)))
     else:
         kept = _simplify(curves, limits, levels)

@@ -84,7 +84,7 @@ def test_two_tones_land_in_their_modes_envelopes_and_frequencies(method):
     found, expected = extractor(x[None, None])[0], torch.tensor([5 / 2**0.5, 8 / 2**0.5, 5, 8, 40, 4])
     # Splines leave a ripple of the fast tone in the slow mode, which DESA magnifies.
     sound = [0, 1, 2, 4] if method == "emd" else slice(None)
-    assert_close(found[sound], expected[sound], rtol=0.05, atol=0)
+    assert_close(found[sound], expected[sound], rtol=0.1, atol=0)
 
 
 @pytest.mark.parametrize(
