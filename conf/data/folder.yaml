@@ -13,3 +13,4 @@ decimal: null # point or comma
 encoding: null
 header: null # whether a first row of numbers names the columns
 empty_cells: error # or missing, which reads them as NaN
+seizure_labels: null # the annotations that mean a seizure, in place of the built-in rule

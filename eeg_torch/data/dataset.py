@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from eeg_torch.data.recording import Event, LazyRecording, Recording, Source, load
 
@@ -16,10 +15,11 @@ class Entry:
     subject: str = ""
     hasher: Callable[[], str] | None = None  # a digest that needs no parsing
     events: list[Event] | None = None  # annotations from another file, in place of the recording's own
-    events_file: Path | None = None  # annotations that are yet to be read
+    sidecar: Callable[[Source], list[Event] | None] | None = None  # reads such annotations; None if unknown
     stamp: Callable[[], str | None] | None = (
         None  # cheaper still: while it stays the same, so does the digest
     )
+    seizure_labels: tuple[str, ...] | None = None  # in place of the built-in rule
 
     def open(self) -> Source:
         source = self.opener()

@@ -45,7 +45,7 @@ class ReadOptions:
             raise EEGTorchError(f"data.unit must be V, mV, uV or nV, not {self.unit!r}.")
         for option in ("channels", "channel_names"):
             if (names := getattr(self, option)) is not None:
-                self._settle(option, _names(option, names))
+                self._settle(option, listed_names(option, names))
         if self.montage is not None:
             require_choice("data.montage", self.montage, MONTAGES)
         for option, marks in (("delimiter", DELIMITERS), ("decimal", DECIMAL_MARKS)):
@@ -70,11 +70,11 @@ class ReadOptions:
         object.__setattr__(self, option, value)
 
 
-def _names(option: str, given: object) -> tuple[str, ...]:
+def listed_names(option: str, given: object, example: str = "[C3,C4]") -> tuple[str, ...]:
     listed = given if isinstance(given, Sequence) and not isinstance(given, str) else str(given).split(",")
     names = tuple(str(name).strip() for name in listed)
     if not names or not all(names) or len(set(names)) < len(names):
-        raise EEGTorchError(f"data.{option} must list different names, such as [C3,C4], not {given!r}.")
+        raise EEGTorchError(f"data.{option} must list different names, such as {example}, not {given!r}.")
     return names
 
 

@@ -85,6 +85,11 @@ class LazyRecording:
         return self.stretches[-1].stop
 
 
+def end_s(source: Source) -> float:
+    """The time at which a recording ends, gaps included."""
+    return max(onset + (stop - start) / source.sfreq for start, stop, onset in source.stretches)
+
+
 def load(source: Source) -> Recording:
     """All of a source, in memory."""
     signal = source.read(0, source.n_samples)

@@ -41,6 +41,14 @@ def walk(root: Path) -> list[Found]:
     return sorted(composed, key=lambda item: item.parts)
 
 
+def beside(file: Path) -> list[Found]:
+    """The files in the folder of this one, itself included."""
+    try:
+        return [Found((other.name,), DataFile(other)) for other in sorted(file.parent.iterdir())]
+    except OSError:  # a folder may let its files be read without listing them
+        return [Found((file.name,), DataFile(file))]
+
+
 def only_file(file: DataFile, is_wanted: Callable[[DataFile], bool], kind: str, way_out: str) -> DataFile:
     """``file`` itself, or the one wanted file in it if it is a zip or a folder."""
     if file.ending != ".zip" and (file.members or not os.path.isdir(file.path)):  # noqa: PTH112

@@ -98,9 +98,12 @@ MANIFEST = "path,label,subject,sfreq,events\nr/é 1.txt,NA,007,173.61,r/e.tsv\nr
 )
 def test_a_manifest_as_people_save_it(tmp_path, content):
     write(tmp_path, {"m.csv": content, unicodedata.normalize("NFD", "r/é 1.txt"): "1", "r/2.txt": "2"})
+    write(tmp_path, {"r/e.tsv": "onset\tduration\teventType\n0\t1\tsz\n"})
     entries = opened("manifest", tmp_path / "m.csv").entries
-    assert [(e.name, e.label, e.subject, e.load().sfreq, e.events_file) for e in entries] == [
-        ("r/é 1.txt", "NA", "007", 173.61, tmp_path / "r" / "e.tsv"),
+    assert [
+        (e.name, e.label, e.subject, e.load().sfreq, e.sidecar and e.sidecar(e.open())) for e in entries
+    ] == [
+        ("r/é 1.txt", "NA", "007", 173.61, [Event(0, 1, "sz")]),
         ("r/2.txt", "=1+1", "José", 4, None),
     ]
 

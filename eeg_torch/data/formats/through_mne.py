@@ -18,7 +18,7 @@ from eeg_torch.errors import EEGTorchError
 
 _VOLTAGE_TYPES = ("eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg")
 _FIFF_VOLT = 107
-_BREAK = re.compile(r"(BAD |EDGE )?boundary|New Segment/.*", re.I)
+BREAK = re.compile(r"(BAD |EDGE )?boundary|New Segment/.*", re.I)
 
 
 def is_mne_object(value: object) -> bool:
@@ -79,7 +79,7 @@ def _raw_times(raw: Any, sfreq: float) -> tuple[list[Stretch], list[Event]]:
         for note in raw.annotations
     ]
     # EEGLAB puts a boundary half a sample before the sample that follows it.
-    breaks = {int(event.onset * sfreq + 0.75) for event in events if _BREAK.fullmatch(event.label)}
+    breaks = {int(event.onset * sfreq + 0.75) for event in events if BREAK.fullmatch(event.label)}
     samples = int(raw.n_times)
     edges = [0, *sorted(edge for edge in breaks if 0 < edge < samples), samples]
     return [Stretch(start, stop, start / sfreq) for start, stop in pairwise(edges)], events

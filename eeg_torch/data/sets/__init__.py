@@ -2,11 +2,11 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from eeg_torch.data.dataset import DataSet
-from eeg_torch.data.options import ReadOptions
+from eeg_torch.data.options import ReadOptions, listed_names
 from eeg_torch.data.sets import bern, bonn, demo, folder, manifest, table, uci
 from eeg_torch.errors import require_choice, unknown_name
 
@@ -28,8 +28,13 @@ def open_data_set(config: Mapping[str, Any]) -> DataSet:
     shared = [option.name for option in fields(ReadOptions)]
     own = list(inspect.signature(_OPENERS[name]).parameters)[1:]
     given = {key: value for key, value in config.items() if key != "name" and value is not None}
+    labels = given.pop("seizure_labels", None)
     for key in given:
         if key not in own + shared:
-            raise unknown_name(f"option of data={name}:", key, own + shared)
+            raise unknown_name(f"option of data={name}:", key, [*own, *shared, "seizure_labels"])
     options = ReadOptions(**{key: given[key] for key in shared if key in given})
-    return _OPENERS[name](options, **{key: given[key] for key in own if key in given})
+    data_set = _OPENERS[name](options, **{key: given[key] for key in own if key in given})
+    if labels is None:
+        return data_set
+    labels = listed_names("seizure_labels", labels, "[sz,spasm]")
+    return replace(data_set, entries=[replace(entry, seizure_labels=labels) for entry in data_set.entries])

@@ -13,7 +13,8 @@ from eeg_torch.data.formats.contents import array_contents
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.recording import Source
 from eeg_torch.data.selection import select
-from eeg_torch.errors import require_int, require_number
+from eeg_torch.data.sets.continuous_demo import continuous_demo
+from eeg_torch.errors import EEGTorchError, require_flag, require_int, require_number
 
 LABELS = ("normal", "interictal", "ictal")
 CHANNELS = ("C3", "C4")
@@ -47,14 +48,27 @@ class _Subject:
 
 
 def open_demo(
-    options: ReadOptions, subjects: int = 12, recordings: int = 8, seconds: float = 8.0, seed: int = 0
+    options: ReadOptions,
+    subjects: int | None = None,
+    recordings: int | None = None,
+    seconds: float | None = None,
+    seed: int = 0,
+    continuous: bool = False,
+    minutes: float | None = None,
 ) -> DataSet:
-    """``recordings`` of each class for each subject."""
-    require_int("data.subjects", subjects)
-    require_int("data.recordings", recordings)
+    """``recordings`` for each subject, and unless ``continuous`` of each class."""
+    require_flag("data.continuous", continuous)
+    if (seconds if continuous else minutes) is not None:
+        raise EEGTorchError("The demo's length is data.minutes with data.continuous=true, else data.seconds.")
+    usual_subjects, usual_recordings = (8, 2) if continuous else (12, 8)
+    subjects = require_int("data.subjects", usual_subjects if subjects is None else subjects)
+    recordings = require_int("data.recordings", usual_recordings if recordings is None else recordings)
     require_int("data.seed", seed, at_least=0)
     sfreq = require_number("data.sfreq", options.sfreq or SFREQ, at_least=64)
-    samples = round(require_number("data.seconds", seconds, at_least=1) * sfreq)
+    if continuous:
+        minutes = require_number("data.minutes", 10 if minutes is None else minutes, at_least=1, at_most=1440)
+        return continuous_demo(options, subjects, recordings, 60 * minutes, sfreq, seed)
+    samples = round(require_number("data.seconds", 8 if seconds is None else seconds, at_least=1) * sfreq)
     entries = []
     for person in range(subjects):
         subject, code = _Subject.draw(np.random.default_rng([seed, person])), f"s{person + 1:02}"

@@ -3,10 +3,11 @@
 from collections import Counter
 
 from eeg_torch.data.data_file import DataFile
-from eeg_torch.data.dataset import DataSet
+from eeg_torch.data.dataset import DataSet, Entry
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.reading import READERS, file_entry, is_recording
-from eeg_torch.data.walking import Found, existing_path, walk
+from eeg_torch.data.sidecars.event_table import event_table_names, with_event_table
+from eeg_torch.data.walking import Found, beside, existing_path, walk
 from eeg_torch.errors import EEGTorchError, warn
 
 # These may well be recordings, unlike the pictures, documents and sidecars that are passed over in silence.
@@ -29,7 +30,9 @@ _UNREAD_SIGNALS = (
 def open_folder(options: ReadOptions, root: str | None = None) -> DataSet:
     path = existing_path(root, "a folder of recordings with a subfolder for each class, or one recording")
     if path.is_file() and DataFile(path).ending != ".zip":
-        return DataSet("folder", [file_entry(path.name, DataFile(path), options)])
+        return DataSet(
+            "folder", _with_events([file_entry(path.name, DataFile(path), options)], beside(path), options)
+        )
     found = walk(path)
     if not path.is_dir():
         found = _unwrapped(found)
@@ -58,7 +61,13 @@ def open_folder(options: ReadOptions, root: str | None = None) -> DataSet:
     name, copies = Counter(entry.name for entry in entries).most_common(1)[0]
     if copies > 1:
         raise EEGTorchError(f"{path} holds {name} twice, perhaps zipped and unpacked. Remove one of them.")
-    return DataSet("folder", entries)
+    return DataSet("folder", _with_events(entries, found, options))
+
+
+def _with_events(entries: list[Entry], found: list[Found], options: ReadOptions) -> list[Entry]:
+    files = {"/".join(parts).lower(): file for parts, file in found}
+    tables = [next(filter(None, map(files.get, event_table_names(entry.name))), None) for entry in entries]
+    return [with_event_table(entry, table, options) for entry, table in zip(entries, tables, strict=True)]
 
 
 def _unwrapped(found: list[Found]) -> list[Found]:

@@ -10,6 +10,7 @@ from eeg_torch.data.data_file import DataFile
 from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.reading import file_entry
+from eeg_torch.data.sidecars.event_table import with_event_table
 from eeg_torch.data.text.columns import LABEL_KEYS, SUBJECT_KEYS, checked_names, find_column
 from eeg_torch.data.text.numbers import is_empty, read_numbers
 from eeg_torch.data.text.sheet import Sheet, column_key, read_sheet
@@ -71,9 +72,8 @@ def open_manifest(options: ReadOptions, root: str | None = None) -> DataSet:
         entry = file_entry(
             str(PurePosixPath(written.replace("\\", "/"))), DataFile.at(place), own, label, subject
         )
-        entries.append(
-            entry if is_empty(events) else replace(entry, events_file=_located(path.parent, events))
-        )
+        table = None if is_empty(events) else DataFile.at(_located(path.parent, events))
+        entries.append(with_event_table(entry, table, options))
     return DataSet("manifest", entries)
 
 
