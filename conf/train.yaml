@@ -30,6 +30,13 @@ tune:
   grid: {} # head options to choose by inner folds: tune.grid.c=[1,10,100]
   folds: 5
 
+trainer: # how networks train; their checkpoints and logs go to OUT/training
+  checkpoints: true
+  resume: false # go on from the checkpoints in out
+  logger: null # csv or tensorboard
+  precision: auto # mixed on CUDA, full on the CPU; or 32-true, bf16-mixed, 16-mixed
+  devices: 1 # GPUs or CPU processes that train each network together
+
 cv:
   folds: 10 # or all: leave one group out
   repeats: 1

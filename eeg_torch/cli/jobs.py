@@ -10,6 +10,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from eeg_torch.cli.display import print_scores, progress_bars
+from eeg_torch.cli.one_device import refuse_devices
 from eeg_torch.workflows.job import Config
 
 
@@ -19,6 +20,8 @@ def run_job(verb: str, composed: DictConfig) -> Any:
     run, default_name = _VERBS[verb]
     try:
         config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+        if verb == "train" and hydra.mode == RunMode.MULTIRUN:
+            refuse_devices(OmegaConf.select(composed, "trainer.devices", default=1))
         out = folder / default_name if config["out"] is None else Path(str(config["out"]))
         if config["out"] is not None and hydra.mode == RunMode.MULTIRUN:
             number = str(hydra.job.num)

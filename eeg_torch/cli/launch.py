@@ -15,6 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from eeg_torch.cli.config_errors import explain
+from eeg_torch.cli.one_device import refuse_devices_in_overrides
 from eeg_torch.cli.overrides import for_hydra
 from eeg_torch.errors import EEGTorchError
 
@@ -25,6 +26,8 @@ def launch(verb: str, arguments: list[str]) -> int:
         raise EEGTorchError(f"Unknown flag {unknown[0]}. Options are written KEY=VALUE, without dashes.")
     sweeping = parsed.multirun or "hydra.mode=MULTIRUN" in parsed.overrides
     overrides = [for_hydra(override, sweeping) for override in parsed.overrides]
+    if sweeping:
+        refuse_devices_in_overrides(overrides)
     flags = [argument for argument in arguments if argument not in parsed.overrides]
 
     faults: list[Exception] = []

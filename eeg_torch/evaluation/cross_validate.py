@@ -15,6 +15,7 @@ from eeg_torch.evaluation.grouping import Grouping
 from eeg_torch.evaluation.metrics import HeldOut, score_held_out
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.models.base import TrainingRows
+from eeg_torch.models.heads.network_options import in_subfolder
 from eeg_torch.models.pipeline import Pipeline
 
 
@@ -48,7 +49,8 @@ def cross_validate(
         train, held_out = (torch.from_numpy(index).to(device) for index in (split.train, split.held_out))
         pipeline = make_pipeline()
         classifier = Classifier(pipeline, len(classes))
-        classifier.fit(replace(rows.take(train), seed=seed + split.repeat))
+        with in_subfolder(f"fold-{split.fold}" + (f"-repeat-{split.repeat}" if split.repeat else "")):
+            classifier.fit(replace(rows.take(train), seed=seed + split.repeat))
         with torch.no_grad():
             probabilities.append(classifier.eval()(rows.features[held_out]).float().cpu().numpy())
         if not np.isfinite(probabilities[-1]).all():

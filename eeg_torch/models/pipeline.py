@@ -14,6 +14,7 @@ import eeg_torch.models.steps  # noqa: F401
 from eeg_torch.errors import EEGTorchError, require_int
 from eeg_torch.functional.precision import full_precision
 from eeg_torch.models.base import HEADS, STEPS, Head, TrainingRows
+from eeg_torch.models.heads.network_options import in_subfolder
 from eeg_torch.models.seeding import seeded
 from eeg_torch.models.tuning import best_candidate, candidates_of, check_tune
 from eeg_torch.registry import Registry, Spec, complete_options
@@ -71,9 +72,9 @@ class Pipeline(nn.Module):
         with full_precision(), seeded(rows.seed, rows.features.device):
             if self._tune:
                 candidates = candidates_of(options, self._tune["grid"])
-                options = dict(
-                    best_candidate(HEADS[name], candidates, rows, self._tune["folds"], self._prepare)
-                )
+                with in_subfolder("tuning"):
+                    best = best_candidate(HEADS[name], candidates, rows, self._tune["folds"], self._prepare)
+                options = dict(best)
             steps, head = self._new_steps(), HEADS[name](**options)
             head.fit(_fit_steps(steps, rows))
         self.steps, self.head, self._head_spec = steps, head, {"name": name, **options}

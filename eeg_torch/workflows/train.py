@@ -17,6 +17,7 @@ from eeg_torch.evaluation.folds import CrossValidation
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.files import refuse_overwrite, whole_file
+from eeg_torch.models.heads.network_options import in_subfolder
 from eeg_torch.models.model import Model
 from eeg_torch.models.model_file import save_model
 from eeg_torch.models.pipeline import Pipeline
@@ -24,6 +25,7 @@ from eeg_torch.spreadsheet import write_csv
 from eeg_torch.versions import versions
 from eeg_torch.workflows.job import Config, Progress, from_section, no_progress, start_job, timed
 from eeg_torch.workflows.labelled import labelled_features
+from eeg_torch.workflows.networks import trainer_options, training_in
 
 # They appear in the reverse order, so a folder with metrics.json is complete.
 RUN_FILES = ("metrics.json", "predictions.csv", "model.safetensors", "config.yaml")
@@ -37,17 +39,19 @@ def train(config: Config, out: Path, progress: Progress = no_progress) -> dict[s
     seed = require_int("seed", config["seed"], at_least=0)
     make_pipeline = partial(Pipeline, config["steps"], config["head"], config["tune"])
     final = make_pipeline()  # built now, so that a bad option stops the job before it extracts
+    trainer = trainer_options(config, final, device)
     refuse_overwrite([out / name for name in RUN_FILES], config["overwrite"])
 
     timings: dict[str, float] = {}
     with timed(timings, "features_s"):
         labelled = labelled_features(config, cv.group, device, progress)
     table, classes, grouping = labelled.table, list(labelled.task), labelled.grouping
-    with timed(timings, "cross_validation_s"):
-        on_fold = partial(progress, "Cross-validating")
-        evaluation = cross_validate(table, classes, grouping, cv, make_pipeline, seed, device, on_fold)
-    with timed(timings, "final_fit_s"):
-        final.fit(training_rows(table, classes, grouping, seed, device))
+    with training_in(out, trainer, final, table):
+        with timed(timings, "cross_validation_s"):
+            on_fold = partial(progress, "Cross-validating")
+            evaluation = cross_validate(table, classes, grouping, cv, make_pipeline, seed, device, on_fold)
+        with timed(timings, "final_fit_s"), in_subfolder("model"):
+            final.fit(training_rows(table, classes, grouping, seed, device))
 
     metrics = evaluation.metrics | _circumstances(table, device) | {"timings": timings}
     if final.chosen:

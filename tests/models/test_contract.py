@@ -19,6 +19,8 @@ from tests.portability import check_portable
 # Options that keep a head's fits short.
 QUICK = {
     "mlp": {"max_epochs": 8, "learning_rate": 0.03},
+    "cnn": {"max_epochs": 8, "learning_rate": 0.03, "layers": 2, "width": 8},
+    "lstm": {"max_epochs": 8, "learning_rate": 0.03, "width": 16},
     "forest": {"trees": 8},
     "bagged_trees": {"trees": 8},
 }
@@ -130,7 +132,8 @@ def test_head_refuses_bad_class_weights(name):
 def test_config_lists_the_defaults(name):
     text = files("eeg_torch.conf").joinpath(f"head/{name}.yaml").read_text()
     assert text.startswith("# ")
-    assert OmegaConf.to_container(OmegaConf.create(text)) == Pipeline([], name).spec["head"]
+    config = OmegaConf.to_container(OmegaConf.create(text))
+    assert config.get("head", config) == Pipeline([], name).spec["head"]
 
 
 @every_step

@@ -24,7 +24,7 @@ SFREQ, SAMPLES = 32.0, 32
 CLASSES = ["quiet", "medium", "loud"]
 # Options that keep a file small, for the heads that take them.
 SMALL = {"trees": 3, "max_epochs": 30, "learning_rate": 0.03}
-SMALL_BY_HEAD = {"mlp": {"hidden": [6]}}
+SMALL_BY_HEAD = {"mlp": {"hidden": [6]}, "cnn": {"width": 3, "layers": 2}, "lstm": {"width": 4, "frame": 4}}
 ON_THE_SIGNAL = ("cnn", "lstm")
 
 

@@ -31,6 +31,7 @@ class Schedule:
     learning_rate: float
     weight_decay: float
     label_smoothing: float
+    anneal: bool = False  # the learning rate falls along half a cosine, to zero after max_epochs
 
     def __post_init__(self) -> None:
         require_int("head.max_epochs", self.max_epochs)
@@ -59,11 +60,15 @@ class NetworkHead(Head):
         """An untrained module from (row, column) features to (row, class) logits."""
         raise NotImplementedError
 
+    def prepare_network(self, network: nn.Module, training: TrainingRows) -> None:
+        """Set what the untrained network takes from its training rows, other than by gradient descent."""
+
     def bytes_per_row(self, n_columns: int) -> int:
         """About how much memory the network needs to predict one row."""
         return 16 * n_columns
 
     def fit(self, rows: TrainingRows) -> None:
+        from eeg_torch.models.heads.network_task import NetworkTask
         from eeg_torch.models.heads.network_training import train_network
 
         device = rows.features.device
@@ -72,7 +77,9 @@ class NetworkHead(Head):
             network = self.build_network(*sizes).to(rows.features.dtype)
             training, validation = validation_split(rows, self.schedule.validation)
             weights = class_weights(self.class_weight, rows)
-            self.history = train_network(network, training, validation, weights, self.schedule)
+            self.prepare_network(network, training)
+            task = NetworkTask(network, training, validation, weights, self.schedule)
+            self.history = train_network(task, f"{self._options()} {sizes}")
             self._adopt(network.to(device), rows.labels.new_tensor(sizes), _classes_in(rows))
 
     def restore(self, state: Mapping[str, Tensor]) -> None:
@@ -88,6 +95,10 @@ class NetworkHead(Head):
     def train(self, mode: bool = True) -> Self:
         # Training is fit's own affair: a parent module's train() must not turn dropout on in predictions.
         return super().train(False)
+
+    def _options(self) -> str:
+        kept = {name: value for name, value in vars(self).items() if name[0] != "_" and name != "history"}
+        return f"{type(self).__name__} {kept}"
 
     def _adopt(self, network: nn.Module, sizes: Tensor, present: Tensor) -> None:
         self.network = network.eval().requires_grad_(False)

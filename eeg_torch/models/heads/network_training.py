@@ -1,165 +1,116 @@
-"""Training a network under the Lightning Trainer: early stopping, the best weights, and no noise."""
+"""Training a network under the Lightning Trainer: quietly, on one device or several, from a checkpoint."""
 
 import logging
-import math
 import signal
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import torch
-from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning import Trainer
 from pytorch_lightning.plugins.environments import LightningEnvironment
-from torch import Tensor, nn
-from torch.utils.data import DataLoader, Dataset
+from pytorch_lightning.utilities.exceptions import SIGTERMException
 
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.models.base import TrainingRows
+from eeg_torch.functional.precision import full_precision
+from eeg_torch.models.heads.network_options import TrainerOptions, next_fit
+from eeg_torch.models.heads.network_processes import run_in_processes
+from eeg_torch.models.heads.network_records import (
+    CHECKPOINT,
+    EpochRecorder,
+    Log,
+    WholeCheckpoints,
+    fingerprint_of,
+    saved_outcome,
+)
+from eeg_torch.models.heads.network_task import History, NetworkTask, Outcome
 
-if TYPE_CHECKING:
-    from eeg_torch.models.heads.network import Schedule
 
-Batch = tuple[Tensor, Tensor]
-History = dict[str, list[float]]
+def train_network(task: NetworkTask, head_options: str) -> History:
+    """Train the task's network in place, leave it with its best weights, and return the learning curves.
 
-_LEAST_IMPROVEMENT = 1e-4
-_VALIDATION_BATCHES_AT_ONCE = 4
-
-
-def train_network(
-    network: nn.Module,
-    training: TrainingRows,
-    validation: TrainingRows | None,
-    weights: Tensor,
-    schedule: "Schedule",
-) -> History:
-    """Train ``network`` in place, leave it with its best weights, and return the learning curves.
-
-    Without validation rows, the training loss decides when to stop.
+    ``head_options`` tells this training's checkpoint from that of another on the same rows.
     """
-    device = training.features.device
-    task = NetworkTask(network, weights, schedule)
-    stopping = StopAtBest("train_loss" if validation is None else "validation_loss", schedule.patience)
-    with _contained_lightning():
-        trainer = Trainer(
-            accelerator=device.type,
-            devices=[device.index] if device.type == "cuda" else 1,
-            max_epochs=schedule.max_epochs,
-            callbacks=[stopping],
-            # Inside a SLURM or MPI job, a fold's fit is still one process.
-            plugins=[LightningEnvironment()],
+    options, folder = next_fit()
+    device = task.training_rows.features.device
+    options.check_device(device)
+    fit = _Fit(task, device, options, folder)
+    if fit.checkpoint is not None:
+        fit.fingerprint = fingerprint_of(task, head_options)
+        if options.resume:
+            task.outcome = saved_outcome(fit.checkpoint, fit.fingerprint) or task.outcome
+    if options.devices == 1 or task.outcome.finished:
+        outcome = Outcome(**fit.run())
+    else:
+        outcome = Outcome(**run_in_processes(fit.run, options.devices, device))
+    if not outcome.best_state:
+        raise EEGTorchError(
+            "The network's loss was not finite. Lower head.learning_rate, or standardize the features."
+        )
+    task.network.load_state_dict(outcome.best_state)
+    task.network.zero_grad()
+    return outcome.history
+
+
+@dataclass
+class _Fit:
+    task: NetworkTask
+    device: torch.device
+    options: TrainerOptions
+    folder: Path | None
+    fingerprint: str = ""
+
+    @property
+    def checkpoint(self) -> Path | None:
+        return self.folder / CHECKPOINT if self.folder and self.options.checkpoints else None
+
+    def run(self, rank: int = 0) -> dict[str, Any]:
+        """One process's part of the training. Returns the fields of the outcome."""
+        outcome = self.task.outcome
+        with _contained_lightning(), _repeatable_convolutions(), full_precision(), ExitStack() as stack:
+            log = None
+            if self.folder and self.options.logger and rank == 0:
+                log = stack.enter_context(closing(Log(self.options.logger, self.folder)))
+                log.catch_up(outcome.history)
+            if not outcome.finished:
+                trainer = self._trainer(EpochRecorder(log, self.checkpoint, self.fingerprint))
+                trainer.fit(self.task, ckpt_path=self.checkpoint if outcome.history else None)
+        return vars(outcome)
+
+    def _trainer(self, recorder: EpochRecorder) -> Trainer:
+        count, first = self.options.devices, self.device.index or 0
+        precision: Any = self.options.precision_on(self.device)
+        return Trainer(
+            accelerator=self.device.type,
+            devices=list(range(first, first + count)) if self.device.type == "cuda" else count,
+            strategy="auto" if count == 1 else "ddp",
+            precision=precision,
+            max_epochs=self.task.schedule.max_epochs,
+            callbacks=[recorder],
+            # Inside a SLURM or MPI job, a fold's fit still runs on this machine alone.
+            plugins=[LightningEnvironment(), WholeCheckpoints()],
+            use_distributed_sampler=False,
             logger=False,
             enable_checkpointing=False,
             enable_progress_bar=False,
             enable_model_summary=False,
             num_sanity_val_steps=0,
-            limit_val_batches=0 if validation is None else None,
-        )
-        trainer.fit(
-            task,
-            _batches(training, schedule.batch_size, shuffle=True),
-            None
-            if validation is None
-            else _batches(validation, _VALIDATION_BATCHES_AT_ONCE * schedule.batch_size),
-        )
-    if not stopping.best_state:
-        raise EEGTorchError(
-            "The network's loss was not finite. Lower head.learning_rate, or standardize the features."
-        )
-    network.load_state_dict(stopping.best_state)
-    network.zero_grad()
-    return task.history
-
-
-class NetworkTask(LightningModule):
-    """Class-weighted cross-entropy under AdamW. ``history`` holds each epoch's losses and accuracies."""
-
-    weights: Tensor
-
-    def __init__(self, network: nn.Module, weights: Tensor, schedule: "Schedule") -> None:
-        super().__init__()
-        self.network = network
-        self.schedule = schedule
-        self.register_buffer("weights", weights.clone())
-        self.history: History = {}
-        # Summed on the device and read once an epoch; self.log would cost more than a small network's step.
-        self._sums: dict[str, Tensor] = {}
-
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.AdamW(
-            self.parameters(),
-            self.schedule.learning_rate,
-            weight_decay=self.schedule.weight_decay,
-            fused=True,
+            limit_val_batches=0 if self.task.validation_rows is None else None,
         )
 
-    def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
-        return self._loss("train", *batch)
 
-    def validation_step(self, batch: Batch, batch_idx: int) -> None:
-        self._loss("validation", *batch)
-
-    def close_epoch(self) -> None:
-        for stage, sums in self._sums.items():
-            loss, weight, hits, count = self.trainer.strategy.reduce(sums.clone(), reduce_op="sum").tolist()
-            self.history.setdefault(f"{stage}_loss", []).append(loss / weight)
-            self.history.setdefault(f"{stage}_accuracy", []).append(hits / count)
-        self._sums.clear()
-
-    def _loss(self, stage: str, features: Tensor, labels: Tensor) -> Tensor:
-        logits = self.network(features)
-        weights = self.weights[labels]
-        losses = nn.functional.cross_entropy(
-            logits, labels, reduction="none", label_smoothing=self.schedule.label_smoothing
-        )
-        loss, weight = (losses * weights).sum(), weights.sum()
-        hits = (logits.argmax(1) == labels).sum()
-        sums = torch.stack([loss.detach(), weight, hits, weight.new_full((), len(labels))])
-        self._sums[stage] = self._sums.get(stage, 0) + sums
-        return loss / weight
-
-
-class StopAtBest(Callback):
-    """Keeps the weights of the epoch with the lowest ``curve``, and stops ``patience`` epochs later."""
-
-    def __init__(self, curve: str, patience: int) -> None:
-        self.curve = curve
-        self.patience = patience
-        self.best_loss = math.inf
-        self.best_epoch = 0
-        self.best_state: dict[str, Tensor] = {}
-
-    def on_train_epoch_end(self, trainer: Trainer, task: Any) -> None:
-        task.close_epoch()
-        loss = task.history[self.curve][-1]
-        if loss < self.best_loss - _LEAST_IMPROVEMENT:
-            self.best_loss, self.best_epoch = loss, trainer.current_epoch
-            self.best_state = {name: tensor.clone() for name, tensor in task.network.state_dict().items()}
-        elif not math.isfinite(loss):
-            for curve in task.history.values():
-                curve.pop()
-            trainer.should_stop = True
-        elif trainer.current_epoch - self.best_epoch >= self.patience:
-            trainer.should_stop = True
-
-
-class _Rows(Dataset[Batch]):
-    """Gathers a whole batch in one indexing, on the rows' own device."""
-
-    def __init__(self, rows: TrainingRows) -> None:
-        self.rows = rows
-
-    def __len__(self) -> int:
-        return len(self.rows.labels)
-
-    def __getitems__(self, indices: list[int]) -> Batch:
-        index = torch.tensor(indices).to(self.rows.labels.device, non_blocking=True)
-        return self.rows.features[index], self.rows.labels[index]
-
-
-def _batches(rows: TrainingRows, batch_size: int, shuffle: bool = False) -> DataLoader[Batch]:
-    return DataLoader(_Rows(rows), batch_size, shuffle=shuffle, collate_fn=tuple)
+@contextmanager
+def _repeatable_convolutions() -> Iterator[None]:
+    cudnn = torch.backends.cudnn
+    before = cudnn.deterministic, cudnn.benchmark
+    cudnn.deterministic, cudnn.benchmark = True, False
+    try:
+        yield
+    finally:
+        cudnn.deterministic, cudnn.benchmark = before
 
 
 @contextmanager
@@ -174,6 +125,9 @@ def _contained_lightning() -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
             yield
+    except SIGTERMException:
+        # Lightning's own exit code would say that all went well.
+        raise SystemExit(128 + signal.SIGTERM) from None
     except SystemExit as stop:
         # On Ctrl-C Lightning exits, and leaves the signal ignored.
         if isinstance(stop.__context__, KeyboardInterrupt):
