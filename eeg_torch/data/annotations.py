@@ -30,7 +30,7 @@ def seizures_of(entry: Entry, source: Source, uncounted: Counter[str] | None = N
     events = _annotations(entry, source)
     if events is None:
         return None
-    marks = sort_marks(events, entry.seizure_labels, instant_s=1.5 / source.sfreq)
+    marks = sort_marks(events, entry.seizure_labels, instant_s=min(0.5, 1.5 / source.sfreq))
     uncounted.update(event.label for event in marks.others if not _BACKGROUND.fullmatch(event.label))
     begin, end = source.stretches[0].onset, end_s(source)
     faults = [

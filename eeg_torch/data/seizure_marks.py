@@ -63,7 +63,10 @@ def sort_marks(events: Iterable[Event], seizure_labels: Sequence[str] | None, in
         if role is None:
             marks.others.append(event)
         elif role == "end" and opened:
-            begin = next(mark for mark in opened if opened[-1].onset - mark.onset <= _ONSETS_APART_S)
+            onsets = [mark for mark in opened if role_of(mark.label, seizure_labels) == "onset"] or opened[
+                -1:
+            ]
+            begin = next(mark for mark in onsets if onsets[-1].onset - mark.onset <= _ONSETS_APART_S)
             marks.seizures.append(Event(begin.onset, event.onset - begin.onset, begin.label))
             marks.unmeasured.extend(mark for mark in opened if not mark.duration > instant_s)
             opened = []

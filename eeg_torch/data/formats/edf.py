@@ -95,6 +95,21 @@ def read_edf(file: DataFile, options: ReadOptions) -> Contents:
     )
 
 
+def header_labels(file: DataFile) -> list[str]:
+    """The signals' labels, without a pass over the records."""
+    with file.open() as stream:
+        count = int(_number(file, "number of signals", stream.read(_HEADER_BYTES)[252:256], at_least=0))
+        require_few_channels(file, count)
+        return [signal.label for signal in _signals(file, stream.read(_HEADER_BYTES * count), count, 2)]
+
+
+def header_clock(file: DataFile) -> int | None:
+    """The start of the recording, in seconds since midnight."""
+    with file.open() as stream:
+        clock = re.fullmatch(rb"(\d\d)\D(\d\d)\D(\d\d)", stream.read(_HEADER_BYTES)[176:184])
+    return int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3]) if clock else None
+
+
 def _text(raw: bytes) -> str:
     """The standard says ASCII, or UTF-8 for annotations; recorders also write Latin-1 and a Shift JIS µ."""
     try:

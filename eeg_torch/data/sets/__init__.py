@@ -7,7 +7,7 @@ from typing import Any
 
 from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.options import ReadOptions, listed_names
-from eeg_torch.data.sets import bern, bonn, demo, folder, manifest, table, uci
+from eeg_torch.data.sets import bern, bids, bonn, chbmit, demo, folder, manifest, siena, table, tusz, uci
 from eeg_torch.errors import require_choice, unknown_name
 
 # Each takes the ReadOptions, and then its own keys of the config by name.
@@ -19,6 +19,10 @@ _OPENERS: dict[str, Callable[..., DataSet]] = {
     "folder": folder.open_folder,
     "manifest": manifest.open_manifest,
     "table": table.open_table,
+    "bids": bids.open_bids,
+    "chbmit": chbmit.open_chbmit,
+    "siena": siena.open_siena,
+    "tusz": tusz.open_tusz,
 }
 
 

@@ -22,6 +22,7 @@ _ONSET_KEYS = _in_seconds("onset", "starttime", "start")
 _DURATION_KEYS = _in_seconds("duration")
 _END_KEYS = _in_seconds("stoptime", "endtime", "stop", "end", "offset")
 _LABEL_KEYS = ("eventtype", "trialtype", "label", "description", "annotation", "event", "type", "value")
+_UNITS_ROW = re.compile(r"([\[(]?(seconds|sec|s|-)[\])]?)+")
 
 
 def read_event_table(file: DataFile, options: ReadOptions | None = None) -> list[Event]:
@@ -32,6 +33,8 @@ def read_event_table(file: DataFile, options: ReadOptions | None = None) -> list
         find_column(sheet, header, keys) for keys in (_ONSET_KEYS, _DURATION_KEYS, _END_KEYS, _LABEL_KEYS)
     )
     rows = [row for row in range(top + 1, len(sheet.rows)) if sheet.cells(row) != header]
+    if rows and _UNITS_ROW.fullmatch("".join(sheet.cells(rows[0]))):
+        del rows[0]
     if onset is not None and not rows:
         return []
     if onset is None or label is None:

@@ -1,0 +1,9 @@
+# EEG in BIDS, with the seizures of its _events.tsv files
+name: bids
+root: null # the folder of sub-01 and so on, one of those, or one recording
+channels: null # such as [C3,C4] or [Fp1-F7]
+montage: null # average or bipolar
+unit: null # V, mV, uV or nV, for files that state none
+encoding: null
+decimal: null # point or comma, for events that leave it in doubt
+seizure_labels: null # the annotations that mean a seizure, in place of the built-in rule
