@@ -3,4 +3,5 @@
 from eeg_torch.features.preprocessors import (  # noqa: F401
     centring,
     filters,
+    mains,
 )

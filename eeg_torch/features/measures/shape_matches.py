@@ -1,0 +1,102 @@
+"""How often the signal looks like each of a fixed set of random shapes, at several time scales.
+
+The shapes are dilated random kernels, as in ROCKET and Hydra. A match is a correlation, so it needs no bias
+fitted to data, and depends on neither the signal's offset nor its unit.
+"""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import avg_pool1d
+
+from eeg_torch.errors import require_int
+from eeg_torch.features.parts import Values, register_measure
+from eeg_torch.functional.constants import constant
+from eeg_torch.functional.pieces import fitting
+from eeg_torch.functional.reductions import ratio
+from eeg_torch.functional.window import Window, root
+
+_POINTS = 11
+_LEAST_MATCH = 0.45
+# The time between a shape's points, in s, is a power of two of samples within these.
+_SHORTEST_STEP, _LONGEST_STEP = 1 / 350, 1 / 5.4
+_STARTS_PER_STEP = 8
+_SOURCES = ("x", "dx")
+
+
+def _dilations(sfreq: float) -> list[int]:
+    first = max(0, math.ceil(math.log2(_SHORTEST_STEP * sfreq)))
+    last = max(first, math.floor(math.log2(_LONGEST_STEP * sfreq)))
+    return [2**power for power in range(first, last + 1)]
+
+
+def _shapes(count: int, seed: int, dilation: int, source: int) -> np.ndarray:
+    """(2 * count, point), of zero mean and unit length: the shapes, and then their negatives."""
+    # RandomState's stream is frozen across versions of NumPy, which saved models rely on.
+    shapes = np.random.RandomState([seed, dilation, source]).standard_normal((count, _POINTS))
+    shapes -= shapes.mean(1, keepdims=True)
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
+    return np.concatenate([shapes, -shapes])
+
+
+def _mirrored(samples: int, length: int) -> np.ndarray:
+    return np.pad(np.arange(samples), (0, length - samples), "reflect")
+
+
+def _snippets(signals: Tensor, dilation: int, source: int) -> Tensor:
+    """(signal, time) to (signal, point, start). A signal too short for a few snippets is mirrored."""
+    needed = (_POINTS + 2) * dilation
+    if signals.shape[-1] < needed:
+        signals = signals[:, constant(signals, _mirrored, signals.shape[-1], needed)]
+    if source:
+        signals = signals.diff()
+    hop = max(1, dilation // _STARTS_PER_STEP)
+    if dilation > 2:
+        signals = avg_pool1d(signals.unsqueeze(1), dilation // 2, hop).squeeze(1)
+    step = dilation // hop
+    return signals.unfold(-1, (_POINTS - 1) * step + 1, 1)[..., ::step].mT
+
+
+def _weighted_sums(snippets: Tensor, shapes: Tensor) -> Tensor:
+    """(signal, shape + 1): the sums of the weighted matches, and last the sum of the weights."""
+    centred = snippets.contiguous()
+    centred = centred - centred.mean(1, keepdim=True)
+    # The floor keeps a flat stretch at a correlation of zero, and its gradient finite.
+    lengths = centred.square().sum(1, keepdim=True).clamp(min=torch.finfo(centred.dtype).eps ** 4).sqrt()
+    weights = lengths.sqrt()
+    matches = (shapes @ (centred / lengths)).sub_(_LEAST_MATCH).relu_()
+    return torch.cat([weights @ matches.mT, weights.sum(-1, keepdim=True)], -1).squeeze(1)
+
+
+def _mean_matches(snippets: Tensor, shapes: Tensor, memory_mb: float) -> Tensor:
+    starts = fitting(snippets, (len(shapes) + 3 * _POINTS) * snippets.dtype.itemsize, memory_mb)
+    sums = torch.cat(
+        [
+            torch.stack([_weighted_sums(piece, shapes) for piece in signals.split(starts, -1)]).sum(0)
+            for signals in snippets.split(max(1, starts // snippets.shape[-1]))
+        ]
+    )
+    return ratio(sums[:, :-1], sums[:, -1:])
+
+
+@register_measure(
+    "shape_matches",
+    formula="√(mean max(r − 0.45, 0)), with r the correlation of each snippet of 11 points with a random shape, "
+    "weighted by √(the snippet's SD); for `shapes` shapes and their negatives, on the signal `x` and its steps "
+    "`dx`, at each dilation `d` that is a power of two from 1/350 to 1/5.4 s, after means of d / 2 samples",
+    source="after Dempster et al. 2023 (Hydra)",
+    flat=0,
+)
+def shape_matches(window: Window, shapes: int = 32, seed: int = 0) -> Values:
+    require_int("shapes", shapes)
+    require_int("seed", seed, at_least=0)
+    signals = window.unit.reshape(-1, window.length)
+    means, names = [], []
+    for dilation in _dilations(window.sfreq):
+        for source, label in enumerate(_SOURCES):
+            kernels = constant(signals, _shapes, shapes, seed, dilation, source)
+            means.append(_mean_matches(_snippets(signals, dilation, source), kernels, window.memory_mb))
+            names += [f"d{dilation}_{label}_{sign}{index + 1}" for sign in "pn" for index in range(shapes)]
+    return Values(root(torch.cat(means, -1)).view(*window.values.shape[:-1], len(names)), names)
