@@ -5,8 +5,8 @@ steps: [] # the head scales the signal itself
 head:
   name: lstm
   width: 32
-  frame: 16 # in samples
-  crop: 512 # in samples; null trains on whole rows
+  frame: 8 # in samples
+  crop: 256 # in samples; null trains on whole rows
   noise: 0.05
   max_epochs: 50
   patience: 25

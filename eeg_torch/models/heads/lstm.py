@@ -16,8 +16,8 @@ class RecurrentNetwork(SignalHead):
     def __init__(
         self,
         width: int = 32,
-        frame: int = 16,
-        crop: int | None = 512,
+        frame: int = 8,
+        crop: int | None = 256,
         noise: float = 0.05,
         max_epochs: int = 50,
         patience: int = 25,

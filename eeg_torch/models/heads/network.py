@@ -89,7 +89,9 @@ class NetworkHead(Head):
         self.load_state_dict(state, assign=True)
 
     def forward(self, features: Tensor) -> Tensor:
-        logits = in_chunks(self.network, features, self.bytes_per_row(features.shape[1]))
+        # With gradients on, torch's LSTM takes its training kernel, which rounds differently.
+        with torch.set_grad_enabled(torch.is_grad_enabled() and features.requires_grad):
+            logits = in_chunks(self.network, features, self.bytes_per_row(features.shape[1]))
         return softmax_over(logits, self.present)
 
     def train(self, mode: bool = True) -> Self:
