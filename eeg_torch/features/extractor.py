@@ -27,6 +27,8 @@ EXTRACTOR_VERSION = 1
 
 # A band, its windows, their sorted and centred forms and powers, and the indices of a GPU's sort.
 _COPIES_PER_SAMPLE = 12
+# Threads take turns to call operators, and an extractor calls many: its chunks pay beyond the cache.
+_CPU_CHUNK_SAMPLES = 2 * CACHE_SAMPLES
 _LONG_SIGNAL_SECONDS = 16
 _LONG_SIGNAL_SAMPLES = 4096
 
@@ -106,7 +108,7 @@ class Extractor(nn.Module):
         memory_mb = self.memory_mb / (torch.get_num_threads() if on_cpu else 1)
         fitting = memory_mb * 2**20 / (dtype.itemsize * _COPIES_PER_SAMPLE * self._plan.growth)
         fewest = channels if self._plan.across_channels else 1
-        signals = max(fewest, int((min(fitting, CACHE_SAMPLES) if on_cpu else fitting) / samples))
+        signals = max(fewest, int((min(fitting, _CPU_CHUNK_SAMPLES) if on_cpu else fitting) / samples))
 
         def measure(chunk: Tensor) -> list[Block]:
             chunk = chunk.to(device, dtype)
@@ -119,7 +121,8 @@ class Extractor(nn.Module):
         pieces = []
         done = 0
         while done < rows:
-            chunks = x[done:].split(_power_of_two_within(signals / channels))
+            most = signals / channels
+            chunks = x[done:].split(_even_share(x[done:], most) if on_cpu else _power_of_two_within(most))
             try:
                 for piece in each(partial(extract_rows, signals=signals), chunks):
                     pieces.append(piece)
@@ -151,6 +154,14 @@ class Extractor(nn.Module):
 
 def _power_of_two_within(count: float) -> int:
     return 1 << max(0, int(count).bit_length() - 1)
+
+
+def _even_share(x: Tensor, most: float) -> int:
+    """Rows in a chunk, at most ``most``, that give each thread the same work if there is enough for all."""
+    threads, most = torch.get_num_threads(), max(1, int(most))
+    chunks = threads * math.ceil(len(x) / most / threads)
+    worth_a_thread = math.ceil(CACHE_SAMPLES / 4 / x[0].numel())
+    return min(most, max(math.ceil(len(x) / chunks), worth_a_thread))
 
 
 def _join_channels(parts: list[list[Block]]) -> list[Block]:

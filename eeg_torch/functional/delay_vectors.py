@@ -49,7 +49,7 @@ def nearest_points(x: Tensor, size: int, delay: int, count: int, memory_mb: floa
 
 
 def conditional_distances(x: Tensor, neighbours: Tensor, size: int, delay: int, memory_mb: float) -> Tensor:
-    """(..., a, b): the summed squared distances, in channel a, from each point to its neighbours in channel b."""
+    """(..., a, b): the sum of squared distances in channel a, from each point to its neighbours in b."""
     channels, points, count = neighbours.shape[-3:]
     rows = x.reshape(-1, x.shape[-1])
     places = neighbours.reshape(-1, channels * points * count)

@@ -1,7 +1,7 @@
 """How many runs of samples lie within a tolerance of each run, counted with sets of bits.
 
-The samples near a given one are a range of the sorted signal, so their places are the difference of two running
-unions of places. A run matches where the sets of its samples, each shifted by its lag, intersect.
+The samples near a given one are a range of the sorted signal, so their places are the difference of two
+running unions. A run matches where the sets of its samples, each shifted by its lag, intersect.
 """
 
 import numpy as np

@@ -19,8 +19,8 @@ _MOST_LEVELS = 6
 
 @register_measure(
     "energy_freq_bands",
-    formula="Σy², with y the signal, or with `deriv_filt` x[i+1] − x[i−1], after MNE's default FIR filter for "
-    "each band of `pow_freq_bands`",
+    formula="Σy², with y the signal, or with `deriv_filt` x[i+1] − x[i−1], after MNE's default FIR filter "
+    "for each band of `pow_freq_bands`",
     source="mne-features",
     flat=0,
 )

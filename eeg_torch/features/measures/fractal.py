@@ -52,8 +52,8 @@ def _higuchi_weights(samples: int, k: int, skip_last: bool) -> np.ndarray:
 
 @register_measure(
     "higuchi_fd",
-    formula="−slope of ln L(k) on ln k, with L the normalised length of the curves of every k-th sample, up to "
-    "`kmax` (10); `skip_last` leaves out each curve's last step",
+    formula="−slope of ln L(k) on ln k, with L the normalised length of the curves of every k-th sample, "
+    "up to `kmax` (10); `skip_last` leaves out each curve's last step",
     source="Higuchi 1988",
     flat=1,
 )
@@ -139,8 +139,8 @@ def _fluctuation(walk: Tensor, span: int) -> Tensor:
 
 @register_measure(
     "detrended_fluctuation",
-    formula="slope of ln F on ln span, with F the RMS of the running sum of x − mean about a line in each span; "
-    "spans grow by 1.2 from 4 to n / 10",
+    formula="slope of ln F on ln span, with F the RMS of the running sum of x − mean about a line in each "
+    "span; spans grow by 1.2 from 4 to n / 10",
     source="Peng et al. 1994",
     flat=0,
 )

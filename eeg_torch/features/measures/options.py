@@ -16,8 +16,8 @@ def limited(window: Window, option: str, value: object, default: int, most: int,
     number = require_int(option, value, at_least)
     if number > most:
         raise EEGTorchError(
-            f"{option} is {number}, but for a window of {window.length} samples the largest allowed is {most}. "
-            "Use null to adapt it, or a longer signal."
+            f"{option} is {number}, but for a window of {window.length} samples the largest allowed "
+            f"is {most}. Use null to adapt it, or a longer signal."
         )
     return number
 
@@ -38,7 +38,7 @@ def band_edges(window: Window, bands: Any) -> dict[str, tuple[float, float]]:
     for name, (_, high) in edges.items():
         if high > window.sfreq / 2:
             raise EEGTorchError(
-                f"The band '{name}' ends at {high:g} Hz, but at a rate of {window.sfreq:g} Hz the largest edge "
-                f"allowed is {window.sfreq / 2:g}. Lower it, or use bands=null."
+                f"The band '{name}' ends at {high:g} Hz, but at a rate of {window.sfreq:g} Hz the largest "
+                f"edge allowed is {window.sfreq / 2:g}. Lower it, or use bands=null."
             )
     return edges

@@ -20,8 +20,8 @@ _HIGHEST_ORDER = 8
 
 @register_measure(
     "perm_entropy",
-    formula="−Σp·log₂ p over the orderings of `order` samples `delay` apart, where the earlier of equal samples "
-    "is the lower; `normalize` divides by log₂ order!",
+    formula="−Σp·log₂ p over the orderings of `order` samples `delay` apart, where the earlier of equal "
+    "samples is the lower; `normalize` divides by log₂ order!",
     source="Bandt and Pompe 2002",
     flat=0,
 )
@@ -59,8 +59,8 @@ def _count_matches(window: Window, emb: int, r: float, ddof: int) -> tuple[Tenso
 
 @register_measure(
     "samp_entropy",
-    formula="ln(B / A), with B and A the pairs of runs of `emb` and `emb` + 1 samples that stay within `r`·std "
-    "of each other; if A is 0, ln of the number of pairs",
+    formula="ln(B / A), with B and A the pairs of runs of `emb` and `emb` + 1 samples that stay within "
+    "`r`·std of each other; if A is 0, ln of the number of pairs",
     source="Richman and Moorman 2000",
     flat=0,
 )
@@ -75,8 +75,8 @@ def samp_entropy(window: Window, emb: int = 2, r: float = 0.2, ddof: int = 1) ->
 
 @register_measure(
     "app_entropy",
-    formula="Φ(`emb`) − Φ(`emb` + 1), with Φ(m) the mean ln of the share of runs of m samples within `r`·std of "
-    "each run",
+    formula="Φ(`emb`) − Φ(`emb` + 1), with Φ(m) the mean ln of the share of runs of m samples within "
+    "`r`·std of each run",
     source="Pincus 1991",
     flat=0,
 )

@@ -23,7 +23,7 @@ _FLOOR = 1e-30
 
 
 class Spectrum(NamedTuple):
-    """``relative`` is the density of the signal divided by its range; times ``gain`` it is the signal's own."""
+    """``relative`` is the density of the signal over its range; times ``gain``, the signal's own."""
 
     relative: Tensor
     gain: Tensor
@@ -59,8 +59,8 @@ def band_members(sfreq: float, segment: int, bands: Edges) -> np.ndarray:
 
 @register_measure(
     "pow_freq_bands",
-    formula="ΣP over low ≤ f ≤ high, by default with edges at 0.5, 4, 8, 13, 30 and 100 Hz; `normalize` divides "
-    "by ΣP, `log` gives dB, and a band without a bin gives 0",
+    formula="ΣP over low ≤ f ≤ high, by default with edges at 0.5, 4, 8, 13, 30 and 100 Hz; `normalize` "
+    "divides by ΣP, `log` gives dB, and a band without a bin gives 0",
     source=_SOURCE,
     flat=0,
 )
@@ -111,8 +111,8 @@ def _fitted_bins(sfreq: float, segment: int, fmin: float, fmax: float) -> slice:
     bins = frequencies(sfreq, segment)
     if len(bins) < 3:
         raise EEGTorchError(
-            f"spect_slope needs two frequencies above 0 Hz, and segments of {segment} samples at {sfreq:g} Hz "
-            "give fewer. Use a longer signal, or fewer windows or levels."
+            f"spect_slope needs two frequencies above 0 Hz, and segments of {segment} samples at "
+            f"{sfreq:g} Hz give fewer. Use a longer signal, or fewer windows or levels."
         )
     first = min(int(np.searchsorted(bins, fmin)), len(bins) - 2)
     return slice(first, max(int(np.searchsorted(bins, fmax, "right")), first + 2))
@@ -120,7 +120,8 @@ def _fitted_bins(sfreq: float, segment: int, fmin: float, fmax: float) -> slice:
 
 @register_measure(
     "spect_slope",
-    formula="the `intercept`, `slope`, `mse` and `r2` of the line of log₁₀ P on log₁₀ f, from `fmin` to `fmax` Hz",
+    formula="the `intercept`, `slope`, `mse` and `r2` of the line of log₁₀ P on log₁₀ f, "
+    "from `fmin` to `fmax` Hz",
     source=_SOURCE,
     flat=0,
 )
