@@ -4,4 +4,4 @@ defaults:
   - override /features: bank
   - override /head: recipe/lssvm
 
-steps: [soften, standardize]
+steps: [standardize, relevance]
