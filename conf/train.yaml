@@ -44,3 +44,5 @@ cv:
   group: auto # auto, subject, twins, recording or none
 
 seed: 0
+
+report: true # write report.html

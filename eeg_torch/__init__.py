@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning
 
 if TYPE_CHECKING:
-    from eeg_torch import functional
+    from eeg_torch import functional, plots
     from eeg_torch.data.reading import read
     from eeg_torch.data.recording import Recording
     from eeg_torch.features.extractor import Extractor
@@ -31,6 +31,7 @@ __all__ = [
     "functional",
     "load_features",
     "load_model",
+    "plots",
     "read",
     "save_features",
 ]
@@ -51,8 +52,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "functional":
-        return import_module("eeg_torch.functional")
+    if name in ("functional", "plots"):
+        return import_module(f"eeg_torch.{name}")
     if name in _HOMES:
         return getattr(import_module(f"eeg_torch.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'eeg_torch' has no attribute {name!r}")

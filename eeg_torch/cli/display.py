@@ -10,17 +10,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from eeg_torch.evaluation.metrics import SCORE_NAMES
 from eeg_torch.workflows.job import Progress
-
-_SCORES = {
-    "accuracy": "Accuracy",
-    "balanced_accuracy": "Balanced accuracy",
-    "sensitivity": "Sensitivity",
-    "specificity": "Specificity",
-    "f1": "F1",
-    "kappa": "Kappa",
-    "auroc": "AUROC",
-}
 
 
 @contextmanager
@@ -70,7 +61,7 @@ def print_scores(metrics: Mapping[str, Any]) -> None:
         return " to ".join(map(score, bounds)) if bounds else ""
 
     title = "Score (synthetic data)" if metrics["synthetic"] else "Score"
-    rows = [(label, score(metrics[name]), interval(name)) for name, label in _SCORES.items()]
+    rows = [(label, score(metrics[name]), interval(name)) for name, label in SCORE_NAMES.items()]
     print_table((title, "Held out", "95% interval"), rows)
     classes = metrics["classes"]
     print_table(

@@ -21,6 +21,16 @@ SCORES = (
     "kappa",
     "auroc",
 )
+# Those that are shown, and their names in print.
+SCORE_NAMES = {
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "f1": "F1",
+    "kappa": "Kappa",
+    "auroc": "AUROC",
+}
 # torchmetrics sums the ROC curve in float32; further digits would be noise.
 _AUROC_DECIMALS = 6
 

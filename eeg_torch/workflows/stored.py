@@ -1,7 +1,7 @@
 """``data=features``: rows that come from a feature file, not from recordings."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 from eeg_torch.data.task import parse_task
@@ -50,12 +50,24 @@ def with_task(table: FeatureTable, task: str | None) -> FeatureTable:
     return replace(kept, rows=rows, meta=table.meta | {"labels": list(classes), "aliases": {}})
 
 
-def twin_lists(groups: Mapping[str, int]) -> list[list[str]]:
+def twin_lists(groups: Mapping[str, Hashable]) -> list[list[str]]:
     """Twins as a file stores them, so that training from the file keeps them together too."""
     members = defaultdict(list)
     for name, group in groups.items():
         members[group].append(name)
     return [names for names in members.values() if len(names) > 1]
+
+
+def copies_among(table: FeatureTable) -> list[list[str]] | None:
+    """(first, later) for each recording that equals another, or None if none were looked for.
+
+    A file also lists those of recordings that the task leaves out.
+    """
+    if (pairs := table.meta.get("copies")) is None:
+        return None
+    present = set(table.rows["recording"])
+    equals = twin_lists({name: first for first, later in pairs for name in (first, later) if name in present})
+    return [[names[0], later] for names in equals for later in names[1:]]
 
 
 def stored_twins(table: FeatureTable) -> TwinFinder | None:

@@ -70,15 +70,19 @@ class FeatureStream:
         return FeatureTable(torch.cat([part.features for part in parts]), self._columns, rows, self.meta)
 
     def twins(self, entries: list[Entry]) -> dict[str, int]:
-        """The twin group of each recording that can be read."""
+        """The twin group of each recording that can be read. Exact copies are listed in ``meta``."""
         key = content_key(
-            "twins", __version__, self._conformed_to, [self._digest_or_fault(e) for e in entries]
+            "twins and copies", __version__, self._conformed_to, [self._digest_or_fault(e) for e in entries]
         )
         if found := self._cache.get(key):
-            groups = found[1]["groups"]
+            copies, groups = found[0]["copies"], found[1]["groups"]
         else:
-            groups = find_twins([self._start_of(entry) for entry in entries], self.extraction.device).groups
-            self._cache.put(key, {}, {"groups": groups})
+            starts = [self._start_of(entry) for entry in entries]
+            twins = find_twins(starts, self.extraction.device)
+            # Files that cannot be read are all empty, which makes them no copies.
+            copies, groups = [pair for pair in twins.copies if starts[pair[0]].numel()], twins.groups
+            self._cache.put(key, {"copies": copies}, {"groups": groups})
+        self.meta["copies"] = [[entries[index].name for index in pair] for pair in copies]
         return dict(zip((entry.name for entry in entries), groups.tolist(), strict=True))
 
     @property

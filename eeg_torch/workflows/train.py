@@ -11,7 +11,7 @@ import torch
 import yaml
 
 from eeg_torch.devices import describe_device
-from eeg_torch.errors import require_int
+from eeg_torch.errors import require_flag, require_int
 from eeg_torch.evaluation.cross_validate import cross_validate, training_rows
 from eeg_torch.evaluation.folds import CrossValidation
 from eeg_torch.features.extractor import Extractor
@@ -24,8 +24,10 @@ from eeg_torch.models.pipeline import Pipeline
 from eeg_torch.spreadsheet import write_csv
 from eeg_torch.versions import versions
 from eeg_torch.workflows.job import Config, Progress, from_section, no_progress, start_job, timed
-from eeg_torch.workflows.labelled import labelled_features
+from eeg_torch.workflows.labelled import Labelled, labelled_features
 from eeg_torch.workflows.networks import trainer_options, training_in
+from eeg_torch.workflows.report import REPORT, save_report
+from eeg_torch.workflows.stored import copies_among
 
 # They appear in the reverse order, so a folder with metrics.json is complete.
 RUN_FILES = ("metrics.json", "predictions.csv", "model.safetensors", "config.yaml")
@@ -40,7 +42,8 @@ def train(config: Config, out: Path, progress: Progress = no_progress) -> dict[s
     make_pipeline = partial(Pipeline, config["steps"], config["head"], config["tune"])
     final = make_pipeline()  # built now, so that a bad option stops the job before it extracts
     trainer = trainer_options(config, final, device)
-    refuse_overwrite([out / name for name in RUN_FILES], config["overwrite"])
+    require_flag("report", config["report"])
+    refuse_overwrite([out / name for name in (*RUN_FILES, REPORT)], config["overwrite"])
 
     timings: dict[str, float] = {}
     with timed(timings, "features_s"):
@@ -56,8 +59,10 @@ def train(config: Config, out: Path, progress: Progress = no_progress) -> dict[s
     metrics = evaluation.metrics | _circumstances(table, device) | {"timings": timings}
     if final.chosen:
         metrics["tuning"] = {"per_fold": evaluation.chosen, "model": final.chosen}
+    if any(evaluation.histories):
+        metrics["learning_curves"] = evaluation.histories
     model = _model(table, final, labelled.task)
-    _save_run(out, config, metrics, evaluation.predictions, model)
+    _save_run(out, config, metrics, evaluation.predictions, model, labelled)
     return metrics
 
 
@@ -69,6 +74,7 @@ def _circumstances(table: FeatureTable, device: torch.device) -> dict[str, Any]:
             "rows": len(table),
             "columns": len(table.columns),
             **{key: table.meta.get(key) for key in _FACTS_OF_DATA},
+            "copies": copies_among(table),
         },
         "device": describe_device(device),
         "versions": versions(),
@@ -91,7 +97,12 @@ def _model(table: FeatureTable, pipeline: Pipeline, task: dict[str, list[str]]) 
 
 
 def _save_run(
-    out: Path, config: Config, metrics: dict[str, Any], predictions: pd.DataFrame, model: Model
+    out: Path,
+    config: Config,
+    metrics: dict[str, Any],
+    predictions: pd.DataFrame,
+    model: Model,
+    labelled: Labelled,
 ) -> None:
     with ExitStack() as stack:
         draft = {name: stack.enter_context(whole_file(out / name)) for name in RUN_FILES}
@@ -99,3 +110,4 @@ def _save_run(
         write_csv(predictions, draft["predictions.csv"])
         save_model(model, draft["model.safetensors"])
         draft["config.yaml"].write_text(yaml.safe_dump(config, sort_keys=False, allow_unicode=True), "utf-8")
+        save_report(out, config, metrics, predictions, labelled)
