@@ -36,5 +36,5 @@ $(VENV)/.dev: $(VENV)/.core
 	touch $@
 
 $(VENV)/.all: $(VENV)/.dev
-	$(INSTALL) -e ".[dev,dev-slow]"
+	$(INSTALL) -e ".[dev,dev-slow,tensorboard,joblib,submitit,ray,optuna]"
 	touch $@

@@ -1,4 +1,10 @@
 # What every command takes.
+defaults:
+  - _self_
+  # A sweep sets these to its launcher and sweeper.
+  - optional ready/launcher: null
+  - optional ready/sweeper: null
+
 device: auto # auto, cpu, cuda or cuda:N
 memory_mb: 512 # working memory for one chunk of signals
 out: null # by default, Hydra's folder for the job

@@ -1,9 +1,16 @@
 """Which device a job runs on."""
 
+import getpass
+import itertools
 import platform
 import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 import torch
+from filelock import FileLock, Timeout
 
 from eeg_torch.errors import EEGTorchError
 
@@ -30,3 +37,22 @@ def describe_device(device: torch.device) -> str:
         gpu = torch.cuda.get_device_properties(device)
         return f"{device} ({gpu.name}, {gpu.total_memory / 2**30:.0f} GB)"
     return f"cpu ({platform.machine()}, {torch.get_num_threads()} threads)"
+
+
+@contextmanager
+def least_busy_device(name: object) -> Iterator[object]:
+    """Spreads this user's parallel jobs over the GPUs. A job holds the first free seat; GPUs take turns."""
+    gpus = torch.cuda.device_count()
+    if name not in ("auto", "cuda") or gpus < 2:
+        yield name
+        return
+    seats = Path(tempfile.gettempdir(), f"eeg-torch-{getpass.getuser()}")
+    seats.mkdir(mode=0o700, exist_ok=True)
+    for seat in itertools.count():
+        try:
+            held = FileLock(seats / f"seat-{seat}.lock").acquire(blocking=False)
+        except Timeout:
+            continue
+        with held:
+            yield f"cuda:{seat % gpus}"
+        return

@@ -12,12 +12,15 @@ from omegaconf import OmegaConf
 from eeg_torch.errors import EEGTorchError, unknown_name
 
 _GROUPS = ("data", "features", "head", "experiment")
+_EXTRAS = ("joblib", "submitit", "ray", "optuna")
 
 
 def explain(error: Exception, verb: str, overrides: list[str]) -> EEGTorchError:
     text = str(error).strip()
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
+        if group.startswith("hydra/") and (extra := name.partition("_")[0]) in _EXTRAS:
+            return EEGTorchError(f"{group}={name} needs the package's extra: pip install '.[{extra}]'.")
         return unknown_name(group, name, error.options)
     if refused := re.match(r"Could not override '([^']+)'", text):
         return _unknown_option(refused[1], verb, overrides)

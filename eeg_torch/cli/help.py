@@ -8,6 +8,8 @@ Usage: eeg-torch VERB [KEY=VALUE ...] [-m]
   train      cross-validate a classifier; save scores, a model and a report
   extract    write features to a file
   predict    classify recordings with a saved model
+  reproduce  rebuild the published tables, with a control and by recording
+  rank       a leaderboard of a sweep
   list       show data sets, features, measures, steps and heads
   doctor     name the device, and check a GPU against the CPU
   cache      show or clear the cache of features
@@ -73,6 +75,33 @@ Usage: eeg-torch predict model=PATH [KEY=VALUE ...]
 
 Example:
   eeg-torch predict model=run data=folder data.root=new data.sfreq=200 out=p.csv
+""",
+    "reproduce": """\
+Rebuild the papers' tables under three protocols: as published, as published
+on false classes, and by recording. Writes reproduction.csv and .md.
+
+Usage: eeg-torch reproduce [paper=NAME] [KEY=VALUE ...]
+
+  paper=NAME       all (default), srs_sfs, oa_psd, tqwt, fft_infogain,
+                   dwt_infogain, dp_pca, iterative_filtering, wavelet_families
+  data.root=DIR    the Bonn set (by default it is downloaded)
+  bern.root=DIR    the Bern-Barcelona set, which adds tqwt's task F-N
+  data=bern        F-N alone, from data.root
+  seed=0 device=auto out=DIR overwrite=false
+
+Examples:
+  eeg-torch reproduce paper=oa_psd data.root=bonn out=oa_psd
+  eeg-torch reproduce paper=all data.root=bonn bern.root=bern out=tables
+""",
+    "rank": """\
+Print a sweep's leaderboard: the options that differed, scores with intervals,
+time, and a paired test against the best. Saves leaderboard.csv and report.html.
+
+Usage: eeg-torch rank SWEEP
+
+Example:
+  eeg-torch train -m data=bonn head=knn,svm,mlp hydra.sweep.dir=sweep
+  eeg-torch rank sweep
 """,
     "list": """\
 Show what can be chosen by name.

@@ -10,28 +10,30 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from eeg_torch.cli.display import print_scores, progress_bars
-from eeg_torch.cli.one_device import refuse_devices
+from eeg_torch.cli.reproduce import run_reproduce
 from eeg_torch.workflows.job import Config
 
 
 def run_job(verb: str, composed: DictConfig) -> Any:
-    hydra = HydraConfig.get()
-    folder = Path(hydra.runtime.output_dir)
-    run, default_name = _VERBS[verb]
+    folder = Path(HydraConfig.get().runtime.output_dir)
+    run, file_name = VERBS[verb]
     try:
-        config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-        if verb == "train" and hydra.mode == RunMode.MULTIRUN:
-            refuse_devices(OmegaConf.select(composed, "trainer.devices", default=1))
-        out = folder / default_name if config["out"] is None else Path(str(config["out"]))
-        if config["out"] is not None and hydra.mode == RunMode.MULTIRUN:
-            number = str(hydra.job.num)
-            out = out.with_stem(f"{out.stem}-{number}") if default_name else out / number
-        return run(config, out)
+        config = resolved(composed)
+        return run(config, folder / file_name if config["out"] is None else Path(str(config["out"])))
     finally:
-        _remove_if_empty(folder)
+        remove_if_empty(folder)
 
 
-def _remove_if_empty(folder: Path) -> None:
+def resolved(composed: DictConfig) -> dict[str, Any]:
+    """Plain values, with the names of the preset and the experiment, which their files do not hold."""
+    config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    choices = HydraConfig.get().runtime.choices
+    if choices.get("features"):
+        config["features"] = {"name": choices["features"], **config["features"]}
+    return config | ({"experiment": choices["experiment"]} if choices.get("experiment") else {})
+
+
+def remove_if_empty(folder: Path) -> None:
     """Hydra makes a job's folder beforehand; a job that wrote nothing leaves none."""
     with suppress(OSError):
         while Path.cwd() in folder.parents:
@@ -44,6 +46,10 @@ def _train(config: Config, out: Path) -> float:
 
     with progress_bars() as progress:
         metrics = train(config, out, progress)
+    if HydraConfig.get().mode == RunMode.MULTIRUN:
+        label = "Balanced accuracy (synthetic data)" if metrics["synthetic"] else "Balanced accuracy"
+        print(f"{label} {metrics['balanced_accuracy']:.3f}, saved in {out}", flush=True)
+        return float(metrics["balanced_accuracy"])
     data, grouping = metrics["data"], metrics["grouping"]
     print(
         f"\n{data['name']}: {data['rows']} rows of {data['columns']} features, "
@@ -74,8 +80,9 @@ def _predict(config: Config, out: Path) -> None:
 
 
 # Each verb's job, and the file it writes in Hydra's folder; none where it fills the folder.
-_VERBS: dict[str, tuple[Callable[[Config, Path], Any], str]] = {
+VERBS: dict[str, tuple[Callable[[Config, Path], Any], str]] = {
     "train": (_train, ""),
     "extract": (_extract, "features.npz"),
     "predict": (_predict, "predictions.csv"),
+    "reproduce": (run_reproduce, ""),
 }

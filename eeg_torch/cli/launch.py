@@ -1,74 +1,81 @@
 """Hands a verb's command line to Hydra, which composes the config and runs the job or the sweep."""
 
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from argparse import Namespace
+from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
-import hydra
-from hydra._internal.utils import get_args_parser
+from hydra import version
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path, get_args_parser
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from eeg_torch.cli.config_errors import explain
-from eeg_torch.cli.one_device import refuse_devices_in_overrides
 from eeg_torch.cli.overrides import for_hydra
+from eeg_torch.cli.sweep import sweep
 from eeg_torch.errors import EEGTorchError
 
 
 def launch(verb: str, arguments: list[str]) -> int:
-    parsed, unknown = get_args_parser().parse_known_intermixed_args(arguments)
+    """``hydra.main`` would compose each config twice, and print its errors in its own way."""
+    flags, unknown = get_args_parser().parse_known_intermixed_args(arguments)
     if unknown:
         raise EEGTorchError(f"Unknown flag {unknown[0]}. Options are written KEY=VALUE, without dashes.")
-    sweeping = parsed.multirun or "hydra.mode=MULTIRUN" in parsed.overrides
-    overrides = [for_hydra(override, sweeping) for override in parsed.overrides]
-    if sweeping:
-        refuse_devices_in_overrides(overrides)
-    flags = [argument for argument in arguments if argument not in parsed.overrides]
-
-    faults: list[Exception] = []
-
-    def job(config: DictConfig) -> Any:
-        # Launchers pickle this function, so it refers to nothing heavy.
-        try:
-            return import_module("eeg_torch.cli.jobs").run_job(verb, config)
-        except (EEGTorchError, OSError, OmegaConfBaseException) as error:
-            if sweeping:
-                raise
-            # Kept for later: raised here, it would get a line of Hydra's own before it.
-            return faults.append(error)
-
-    entry = hydra.main("pkg://eeg_torch.conf", verb, version_base="1.3")(job)
+    if flags.config_path or flags.shell_completion or flags.hydra_help or flags.experimental_rerun:
+        raise EEGTorchError(
+            "The flags are -m, --cfg, --resolve, --package, --info, --config-dir, --config-name."
+        )
+    flags.multirun |= "hydra.mode=MULTIRUN" in flags.overrides
+    overrides = [for_hydra(override, flags.multirun) for override in flags.overrides]
     try:
-        with _command_line([*flags, f"hydra.job.name={verb}", *_folders(overrides, sweeping), *overrides]):
-            entry()
-        if faults:
-            raise faults[0]
+        try:
+            _run(_hydra(verb, flags.config_dir), verb, flags, overrides)
+        finally:
+            GlobalHydra.instance().clear()
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise explain(error, verb, overrides) from error
     return 0
 
 
-def _folders(overrides: list[str], sweeping: bool) -> list[str]:
-    """With ``out=``, Hydra need not make a folder of its own."""
-    has_out = any(override.startswith("out=") and override != "out=null" for override in overrides)
-    return ["hydra.run.dir=."] if has_out and not sweeping else []
+def _hydra(verb: str, config_dir: str | None) -> Hydra:
+    version.setbase("1.3")
+    search_path = create_config_search_path("pkg://eeg_torch.conf")
+    if config_dir is not None:
+        if not (folder := Path(config_dir).expanduser().absolute()).is_dir():
+            raise EEGTorchError(f"--config-dir {config_dir} is not a folder.")
+        search_path.prepend("command-line", f"file://{folder}", SearchPathQuery(provider="schema"))
+    return Hydra.create_main_hydra2(verb, search_path)
 
 
-@contextmanager
-def _command_line(arguments: list[str]) -> Iterator[None]:
-    """Hydra reads ``sys.argv``, and raises its errors only under HYDRA_FULL_ERROR."""
-    argv, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
-    sys.argv, os.environ["HYDRA_FULL_ERROR"] = [argv[0], *arguments], "1"
+def _run(hydra: Hydra, verb: str, flags: Namespace, overrides: list[str]) -> None:
+    config_name = flags.config_name or verb
+    if flags.cfg:
+        hydra.show_cfg(config_name, overrides, flags.cfg, flags.package, flags.resolve)
+    elif flags.info:
+        hydra.show_info(flags.info, config_name, overrides)
+    elif flags.multirun:
+        sweep(hydra, verb, config_name, partial(_sweep_job, verb), overrides)
+    else:
+        has_out = any(override.startswith("out=") and override != "out=null" for override in overrides)
+        folder = ["hydra.run.dir=."] if has_out else []  # or Hydra would make one for nothing
+        outcome = hydra.run(config_name, partial(_job, verb), ["hydra.mode=RUN", *folder, *overrides])
+        if isinstance(outcome.return_value, Exception):
+            raise outcome.return_value
+
+
+def _job(verb: str, config: DictConfig) -> Any:
     try:
-        yield
-    finally:
-        sys.argv = argv
-        if full_error is None:
-            del os.environ["HYDRA_FULL_ERROR"]
-        else:
-            os.environ["HYDRA_FULL_ERROR"] = full_error
+        return import_module("eeg_torch.cli.jobs").run_job(verb, config)
+    except Exception as error:
+        return error  # raised here, it would get a line of Hydra's own before it
+
+
+def _sweep_job(verb: str, config: DictConfig) -> Any:
+    # Launchers pickle this function, so it refers to nothing heavy.
+    return import_module("eeg_torch.cli.sweep_job").run_sweep_job(verb, config)

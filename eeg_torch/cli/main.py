@@ -13,7 +13,7 @@ from eeg_torch.cli.help import OVERVIEW, VERBS
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning, unknown_name
 
 # Verbs without a config. Each module has ``run(arguments) -> exit code``.
-_PLAIN_VERBS = {"list": "listing", "doctor": "doctor", "cache": "cache"}
+_PLAIN_VERBS = {"list": "listing", "doctor": "doctor", "cache": "cache", "rank": "rank"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -35,11 +35,15 @@ def test_overrides_are_quoted_only_where_needed(typed, sweeping, given):
     assert for_hydra(typed, sweeping) == given
 
 
-def test_a_sweep_makes_a_run_for_each_value(cli, class_folders):
-    data = "data=folder", f"data.root={class_folders}", "data.sfreq=100"
-    cli("train", "-m", *data, "cv.folds=2", "head=knn,lssvm", "hydra.sweep.dir=my sweep (1)")
-    for job in "01":
-        assert json.loads(Path("my sweep (1)", job, "metrics.json").read_text())["accuracy"] == 1
+def test_own_configs_are_found_and_a_runs_config_runs_again(cli, class_folders):
+    Path("mine/experiment").mkdir(parents=True)
+    Path("mine/experiment/two.yaml").write_text("# @package _global_\ncv: {folds: 2}\n")
+    data = "data=folder", "data.root=eeg", "data.sfreq=100"
+    assert "folds: 2" in cli("train", "--config-dir", "mine", "experiment=two", "--cfg", "job").out
+    cli("train", "--config-dir", "mine", "experiment=two", *data, "out=run")
+    assert json.loads(Path("run/metrics.json").read_text())["cv"]["folds"] == 2
+    cli("train", "--config-dir", "run", "--config-name", "config", "out=again")
+    assert Path("again/predictions.csv").read_text() == Path("run/predictions.csv").read_text()
 
 
 def test_help_fits_a_screen_and_gives_examples():

@@ -1,0 +1,58 @@
+"""A sweep, seen from the process that starts it. Hydra's launchers run the jobs."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.hydra import Hydra
+from hydra.types import RunMode, TaskFunction
+from omegaconf import OmegaConf
+
+from eeg_torch.cli.ledger import Ledger
+from eeg_torch.cli.one_device import refuse_devices_in_overrides
+from eeg_torch.cli.overrides import quote
+from eeg_torch.errors import EEGTorchError
+
+# The second keeps a private Ray on the loopback address, on Linux too.
+_PRIVATE_RAY = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+
+
+def sweep(hydra: Hydra, verb: str, config_name: str, job: TaskFunction, overrides: list[str]) -> None:
+    refuse_devices_in_overrides(overrides)
+    overrides = ["hydra.mode=MULTIRUN", *(_as_sweep_folder(verb, override) for override in overrides)]
+    # Only the groups are needed here, and a launcher's own keys may rest on its ready config.
+    plain = [override for override in overrides if not override.startswith("hydra.launcher.")]
+    settings = hydra.compose_config(config_name, plain, RunMode.MULTIRUN).hydra
+    folder = Path(settings.sweep.dir)
+    for kind in ("launcher", "sweeper"):
+        if (choice := settings.runtime.choices[f"hydra/{kind}"]) != "basic":
+            overrides.append(f"ready/{kind}={choice}")
+    overrides.append(f"hydra.sweep.dir={quote(str(folder.absolute()))}")
+    if settings.runtime.choices["hydra/launcher"] == "ray":
+        _keep_ray_private(hydra.compose_config(config_name, overrides, RunMode.MULTIRUN).hydra)
+
+    ledger = Ledger(folder)
+    ledger.forget_failures()
+    hydra.multirun(config_name, job, overrides)
+    failures = ledger.failures()
+    if verb == "train" and ledger.has_finished_jobs():
+        from eeg_torch.cli.rank import print_ranking
+
+        print_ranking(folder, most_rows=10)
+    if failures:
+        raise EEGTorchError(
+            f"Failed jobs: {', '.join(failures)}. Each has an error.txt in {folder}. "
+            f"Repeat the command with hydra.sweep.dir={folder} to run only the jobs that did not finish."
+        )
+
+
+def _as_sweep_folder(verb: str, override: str) -> str:
+    """For ``train``, one fixed ``out=`` names the folder of the whole sweep."""
+    is_fixed = override.startswith("out=") and "${" not in override and override != "out=null"
+    return override.replace("out=", "hydra.sweep.dir=", 1) if verb == "train" and is_fixed else override
+
+
+def _keep_ray_private(settings: Any) -> None:
+    if OmegaConf.select(settings, "launcher.ray.init.address") == "local":
+        for name, value in _PRIVATE_RAY.items():
+            os.environ.setdefault(name, value)

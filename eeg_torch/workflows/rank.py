@@ -1,0 +1,145 @@
+"""The ``rank`` verb: a leaderboard of the runs in a folder."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.evaluation.comparison import holm, paired_p_value
+from eeg_torch.files import whole_file
+from eeg_torch.spreadsheet import write_csv
+
+SCORES = ("balanced_accuracy", "low", "high", "accuracy", "seconds", "difference", "p_value", "verdict")
+_LEVEL = 0.05
+_NOT_OPTIONS = ("out", "overwrite", "device", "memory_mb", "cache", "report")
+_GROUPS = ("data", "features", "head")
+
+
+@dataclass(frozen=True)
+class Ranking:
+    leaderboard: pd.DataFrame  # best first: job, the options that differed, and then SCORES
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Run:
+    folder: Path
+    options: dict[str, str]
+    metrics: dict[str, Any]
+    folds: frozenset[tuple[str, ...]]  # which recording, of which class, each fold held out
+
+
+def rank(sweep: Path) -> Ranking:
+    """Also writes leaderboard.csv and report.html in ``sweep``."""
+    from eeg_torch.evaluation.report import sweep_report
+
+    runs = sorted(_runs(sweep), key=lambda run: -run.metrics["balanced_accuracy"])
+    if not runs:
+        raise EEGTorchError(f"No folder under {sweep} holds a finished run. Name a sweep's folder.")
+    lines = [
+        {"job": run.folder.relative_to(sweep).as_posix()} | options | _scores(run.metrics) | comparison
+        for run, options, comparison in zip(runs, _differing_options(runs), _comparisons(runs), strict=True)
+    ]
+    ranking = Ranking(pd.DataFrame(lines), _notes(sweep, runs))
+    page = sweep_report(ranking.leaderboard, [run.folder for run in runs], ranking.notes)
+    with whole_file(sweep / "leaderboard.csv") as table, whole_file(sweep / "report.html") as report:
+        write_csv(ranking.leaderboard, table)
+        report.write_text(page, "utf-8")
+    return ranking
+
+
+def _runs(sweep: Path) -> Iterator[_Run]:
+    if (sweep / "metrics.json").exists():
+        raise EEGTorchError(f"{sweep} is a single run. Name the folder that holds several.")
+    for file in sorted(sweep.rglob("metrics.json"), key=lambda file: (len(str(file)), file)):
+        try:
+            metrics = json.loads(file.read_text("utf-8"))
+            _scores(metrics)
+            text = file.with_name("config.yaml").read_text("utf-8")
+            config = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+            lines = pd.read_csv(file.with_name("predictions.csv"), dtype=str, keep_default_na=False)
+            folds = lines[["recording", "label", "fold", *({"repeat"} & set(lines))]].drop_duplicates()
+            options = dict(_flat({key: config[key] for key in config if key not in _NOT_OPTIONS}))
+        except (OSError, ValueError, LookupError, TypeError, yaml.YAMLError) as error:
+            warn(f"{file.parent} is left out, since it cannot be read as a run: {error!r}.")
+        else:
+            yield _Run(file.parent, options, metrics, frozenset(map(tuple, folds.to_numpy())))
+
+
+def _flat(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in section.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False).replace('"', "")
+            yield f"{prefix}{key}".removesuffix(".name"), text
+
+
+def _differing_options(runs: list[_Run]) -> list[dict[str, str]]:
+    """A group's keys count only where they differ within one choice: k-NN has no ``c`` to differ in."""
+    seen = defaultdict(set)
+    names = list(dict.fromkeys(name for run in runs for name in run.options))
+    for name in names:
+        group = name.partition(".")[0] if "." in name else None
+        for run in runs:
+            seen[name, run.options.get(str(group)) if group in _GROUPS else None].add(run.options.get(name))
+    differing = list(dict.fromkeys(name for (name, _), values in seen.items() if len(values) > 1))
+    # The branches only repeat the knobs that they refer to.
+    if any(name.startswith("features.") and name != "features.branches" for name in differing):
+        differing = [name for name in differing if name != "features.branches"]
+    return [{name: run.options.get(name, "") for name in differing} for run in runs]
+
+
+def _scores(metrics: Mapping[str, Any]) -> dict[str, float]:
+    low, high = metrics["interval"]["balanced_accuracy"]
+    scores = metrics["balanced_accuracy"], low, high, metrics["accuracy"], sum(metrics["timings"].values())
+    return dict(zip(SCORES, map(float, scores), strict=False))
+
+
+def _comparisons(runs: list[_Run]) -> list[dict[str, Any]]:
+    """Each run against the best of those that had the same folds."""
+    on_same_folds = defaultdict(list)
+    for place, run in enumerate(runs):
+        on_same_folds[run.folds].append(place)
+    results: dict[int, tuple[float, float, str]] = {}
+    for best, *others in on_same_folds.values():
+        results[best] = 0.0, np.nan, "best" if best == 0 else "best on other folds"
+        leader = runs[best].metrics
+        p_values = holm([_p_value(leader, runs[place].metrics) for place in others])
+        for place, p_value in zip(others, p_values, strict=True):
+            verdict = "untested" if np.isnan(p_value) else "worse" if p_value < _LEVEL else "not distinct"
+            difference = runs[place].metrics["balanced_accuracy"] - leader["balanced_accuracy"]
+            results[place] = difference, p_value, verdict
+    return [dict(zip(SCORES[-3:], results[place], strict=True)) for place in range(len(runs))]
+
+
+def _p_value(first: Mapping[str, Any], second: Mapping[str, Any]) -> float:
+    if len(first["per_fold"]) < 2:
+        return np.nan
+    scores = [[fold["balanced_accuracy"] for fold in metrics["per_fold"]] for metrics in (first, second)]
+    return paired_p_value(scores[0], scores[1], first["cv"]["holdout"] or 1 / first["cv"]["folds"])
+
+
+def _notes(sweep: Path, runs: list[_Run]) -> list[str]:
+    notes = [
+        f"The best of {len(runs)} jobs is optimistic, since it was picked on these very folds. "
+        "Confirm it on new data, or choose within the folds by tune.grid.",
+        "p_value compares a job with the best on the same folds, by a corrected paired t-test of balanced "
+        "accuracy over the folds, with Holm's adjustment. 'not distinct' does not show that they are equal.",
+    ]
+    if len({run.folds for run in runs}) > 1:
+        notes.append("Jobs with another task, seed or grouping have other folds, and are compared apart.")
+    if any(run.metrics.get("synthetic") for run in runs):
+        notes.append("Scores on the demo are synthetic.")
+    if any(run.metrics["grouping"]["kind"] == "none" for run in runs):
+        notes.append("Jobs with cv.group=none leak, and score higher than they would on new data.")
+    if failed := sorted(file.parent.relative_to(sweep).as_posix() for file in sweep.rglob("error.txt")):
+        notes.append(f"Failed jobs, each with an error.txt: {', '.join(failed)}.")
+    return notes

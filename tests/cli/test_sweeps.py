@@ -1,0 +1,117 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import torch
+import yaml
+
+import eeg_torch as et
+from eeg_torch.devices import least_busy_device
+
+DEMO = "data.subjects=4", "data.recordings=2", "data.seconds=2"
+TRAIN = "train", "-m", *DEMO, "head=knn", "cv.folds=2"
+EXTRACT = "extract", "-m", *DEMO, "features=stats"
+
+
+def scores(sweep):
+    runs = {}
+    for file in Path(sweep).glob("*/metrics.json"):
+        k = yaml.safe_load(file.with_name("config.yaml").read_text())["head"]["k"]
+        runs[k] = json.loads(file.read_text())["accuracy"], file.with_name("predictions.csv").read_text()
+    return runs
+
+
+def test_jobs_that_share_features_extract_them_once(cli, monkeypatch):
+    rows, forward = [], et.Extractor.forward
+    monkeypatch.setattr(et.Extractor, "forward", lambda self, x: rows.append(len(x)) or forward(self, x))
+    printed = cli(*TRAIN, "head.k=1,3", "report=false", "cache.dir=cache", "out=my sweep (1)")
+    assert rows == [24] and set(scores("my sweep (1)")) == {1, 3}
+    assert "optimistic" in printed.out and "synthetic" in printed.out
+
+
+def test_a_failed_job_ends_no_other_and_a_rerun_skips_the_finished(cli):
+    printed = cli(*TRAIN, "head.k=1,0,3", "hydra.sweep.dir=sweep", fails=True)
+    assert "Failed jobs: 1." in printed.err and "Traceback" not in printed.err
+    assert "head.k" in Path("sweep/1/error.txt").read_text() and set(scores("sweep")) == {1, 3}
+
+    written = {file: file.stat().st_mtime_ns for file in Path("sweep").glob("*/metrics.json")}
+    assert cli(*TRAIN, "head.k=5,1,3", "hydra.sweep.dir=sweep").out.count("Already finished") == 2
+    assert written == {file: file.stat().st_mtime_ns for file in written}
+    assert set(scores("sweep")) == {1, 3, 5} and not list(Path("sweep").rglob("error.txt"))
+
+
+def test_a_crash_in_one_job_keeps_its_traceback(cli, monkeypatch):
+    def crash(config, out, progress):
+        raise RuntimeError("out of luck")
+
+    monkeypatch.setattr("eeg_torch.workflows.train.train", crash)
+    assert "Failed jobs: 0, 1." in cli(*TRAIN, "head.k=1,3", "hydra.sweep.dir=sweep", fails=True).err
+    assert "RuntimeError: out of luck" in Path("sweep/1/error.txt").read_text()
+
+
+def test_each_job_of_an_extraction_sweep_gets_its_own_file(cli):
+    cli(*EXTRACT, "features.windows=1,2", "out=f.npz")
+    cli(*EXTRACT, "features.windows=1,2", "out=w${features.windows}.npz")
+    one, two, named = (et.load_features(name) for name in ("f-0.npz", "f-1.npz", "w2.npz"))
+    assert 2 * len(one.columns) == len(two.columns) and torch.equal(two.features, named.features)
+
+
+def test_parallel_jobs_take_the_gpus_in_turn(monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    with least_busy_device("auto") as first:
+        with least_busy_device("auto") as second, least_busy_device("cuda") as third:
+            assert (first, second, third) == ("cuda:0", "cuda:1", "cuda:0")
+        with least_busy_device("auto") as freed, least_busy_device("cuda:0") as named:
+            assert (freed, named) == ("cuda:1", "cuda:0")
+
+
+def launch(launcher, *arguments):
+    """In a process of its own, with a cache of its own."""
+    pytest.importorskip(f"hydra_plugins.hydra_{launcher.partition('_')[0]}_launcher")
+    home = Path("home").absolute()
+    home.mkdir(exist_ok=True)
+    # Without this file, Ray asks the cloud providers' metadata addresses where it runs.
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")}
+    options = {"joblib": ["hydra.launcher.n_jobs=2"], "ray": ["+hydra.launcher.ray.init.num_cpus=2"]}
+    command = [*arguments, f"hydra/launcher={launcher}", *options.get(launcher, []), "cache.dir=shared"]
+    subprocess.run(
+        [sys.executable, "-m", "eeg_torch", *command],
+        env=environment | {"HOME": str(home)},
+        check=True,
+        timeout=300,
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local", "ray"])
+def test_a_launcher_gives_the_scores_of_one_process(cli, launcher):
+    cli(*TRAIN, "head.k=1,3", "hydra.sweep.dir=here")
+    launch(launcher, *TRAIN, "head.k=1,3", "hydra.sweep.dir=there")
+    assert len(scores("here")) == 2 and scores("there") == scores("here")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local", "ray"])
+def test_shards_from_a_launcher_load_as_one_table(cli, launcher):
+    cli("extract", *DEMO, "features=stats", "out=whole.parquet")
+    launch(launcher, *EXTRACT, "shard.count=2", "shard.index=range(2)", "out=parts.parquet")
+    whole, joined = et.load_features("whole.parquet"), et.load_features("parts.parquet")
+    assert torch.equal(joined.features, whole.features) and joined.meta == whole.meta
+    pd.testing.assert_frame_equal(joined.rows, whole.rows)
+
+
+@pytest.mark.slow
+def test_optuna_looks_for_the_highest_score(cli):
+    pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
+    search = "hydra/sweeper=optuna", "hydra.sweeper.n_trials=4", "head.k=range(1,11)"
+    cli(*TRAIN, *search, "hydra.sweep.dir=search")
+    board = pd.read_csv("search/leaderboard.csv")
+    best = yaml.safe_load(Path("search/optimization_results.yaml").read_text())
+    assert board["balanced_accuracy"].nunique() > 1
+    assert best["best_value"] == pytest.approx(board["balanced_accuracy"].max())

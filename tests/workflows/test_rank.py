@@ -1,0 +1,56 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from eeg_torch.evaluation.comparison import holm, paired_p_value
+
+
+def test_the_paired_test_is_scipys_with_a_wider_variance():
+    first, second = np.random.default_rng(0).normal([[0.9], [0.87]], 0.03, (2, 10))
+    plain = stats.ttest_rel(first, second)
+    assert paired_p_value(first, second, 0) == pytest.approx(plain.pvalue)
+    corrected = plain.statistic * np.sqrt(0.1 / (0.1 + 1 / 9))
+    assert paired_p_value(first, second, 0.1) == pytest.approx(2 * stats.t.sf(abs(corrected), 9))
+    assert paired_p_value(first, first, 0.1) == 1
+    assert paired_p_value([1] * 10, [0.5] * 10, 0.1) == pytest.approx(stats.binomtest(10, 10).pvalue)
+
+
+def test_holm_on_a_worked_example():
+    np.testing.assert_allclose(holm([0.01, 0.04, 0.03, 0.005, 0.6]), [0.04, 0.09, 0.09, 0.025, 0.6])
+
+
+def test_the_leaderboard_compares_runs_on_the_same_folds(cli, class_folders):
+    job = "train", "data=folder", "data.root=eeg", "data.sfreq=100", "cv.folds=6", "report=false"
+    cli(*job, "head=knn", "out=runs/a")
+    cli(*job, "head=lssvm", "out=runs/b")
+    cli(*job, "head=knn", "head.k=20", "head.class_weight=[9,1]", "out=runs/c")  # always the first class
+    cli(*job, "head=knn", "seed=1", "out=runs/d")
+    Path("runs/broken").mkdir()
+    Path("runs/broken/metrics.json").write_text("{")
+    printed = cli("rank", "runs")
+    assert "optimistic" in printed.out and "broken" in printed.err
+
+    board = pd.read_csv("runs/leaderboard.csv").set_index("job")
+    assert list(board)[: list(board).index("balanced_accuracy")] == [
+        "seed",
+        "head",
+        "head.k",
+        "head.class_weight",
+    ]
+    assert board["balanced_accuracy"].is_monotonic_decreasing
+    assert board.loc["c", "accuracy"] == json.loads(Path("runs/c/metrics.json").read_text())["accuracy"]
+    assert board["verdict"].to_dict() == {
+        "a": "best",
+        "b": "not distinct",
+        "d": "best on other folds",
+        "c": "worse",
+    }
+    assert "lssvm" in Path("runs/report.html").read_text("utf-8")
+
+
+def test_a_folder_without_runs_is_named(cli):
+    assert "nowhere" in cli("rank", "nowhere", fails=True).err
