@@ -101,7 +101,7 @@ class NetworkTask(LightningModule):
 
     def close_epoch(self) -> None:
         outcome, epoch = self.outcome, self.current_epoch
-        scores = {}
+        scores: dict[str, float] = {}
         for stage, sums in self._sums.items():
             loss, weight, hits, count = self.trainer.strategy.reduce(sums.clone(), reduce_op="sum").tolist()
             scores |= {f"{stage}_loss": loss / weight, f"{stage}_accuracy": hits / count}
