@@ -37,6 +37,8 @@ trainer: # how networks train; their checkpoints and logs go to OUT/training
   precision: auto # mixed on CUDA, full on the CPU; or 32-true, bf16-mixed, 16-mixed
   devices: 1 # GPUs or CPU processes that train each network together
 
+detection: null # set by experiment=detection
+
 cv:
   folds: 10 # or all: leave one group out
   repeats: 1

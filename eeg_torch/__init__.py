@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from eeg_torch.features.table import FeatureTable
     from eeg_torch.models.model import Model
     from eeg_torch.models.model_file import load_model
+    from eeg_torch.workflows.streaming_detector import StreamingDetector
 
 __version__ = "0.1.0"
 
@@ -28,6 +29,7 @@ __all__ = [
     "FeatureTransformer",
     "Model",
     "Recording",
+    "StreamingDetector",
     "functional",
     "load_features",
     "load_model",
@@ -44,6 +46,7 @@ _HOMES = {
     "FeatureTransformer": "features.interop.transformer",
     "Model": "models.model",
     "Recording": "data.recording",
+    "StreamingDetector": "workflows.streaming_detector",
     "load_features": "features.formats",
     "load_model": "models.model_file",
     "read": "data.reading",

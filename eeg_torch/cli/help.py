@@ -8,6 +8,7 @@ Usage: eeg-torch VERB [KEY=VALUE ...] [-m]
   train      cross-validate a classifier; save scores, a model and a report
   extract    write features to a file
   predict    classify recordings with a saved model
+  detect     find seizures in long recordings with a saved model
   reproduce  rebuild the published tables, with a control and by recording
   rank       a leaderboard of a sweep
   list       show data sets, features, measures, steps and heads
@@ -75,6 +76,22 @@ Usage: eeg-torch predict model=PATH [KEY=VALUE ...]
 
 Example:
   eeg-torch predict model=run data=folder data.root=new data.sfreq=200 out=p.csv
+""",
+    "detect": """\
+Find seizures in long recordings. Writes <stem>_events.tsv in SzCORE's columns,
+and a picture, for each. Research software, not a medical device.
+
+Usage: eeg-torch detect model=PATH [KEY=VALUE ...]
+
+  model=PATH                 a model.safetensors, or its run folder
+  data=NAME data.root=PATH   the recordings (default: demo_continuous)
+  detection.threshold=0.5    by default the model's own, as are .smoothing_s,
+                             .least_s, .merge_s and .target
+  out=DIR pictures=true device=auto overwrite=false
+
+Example:
+  eeg-torch train experiment=detection data=chbmit data.root=chb out=run
+  eeg-torch detect model=run data=folder data.root=night.edf out=events
 """,
     "reproduce": """\
 Rebuild the papers' tables under three protocols: as published, as published

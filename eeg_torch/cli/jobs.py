@@ -1,5 +1,6 @@
 """One job of a verb: resolve its config, call its workflow, print the result."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +10,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from eeg_torch.cli.detection import print_events, run_detect
 from eeg_torch.cli.display import print_scores, progress_bars
 from eeg_torch.cli.reproduce import run_reproduce
 from eeg_torch.workflows.job import Config
@@ -46,6 +48,9 @@ def _train(config: Config, out: Path) -> float:
 
     with progress_bars() as progress:
         metrics = train(config, out, progress)
+    if "unscored" in metrics:
+        print(f"Nothing was scored. Saved a model, fitted on all the recordings, in {out}")
+        return math.nan
     if HydraConfig.get().mode == RunMode.MULTIRUN:
         label = "Balanced accuracy (synthetic data)" if metrics["synthetic"] else "Balanced accuracy"
         print(f"{label} {metrics['balanced_accuracy']:.3f}, saved in {out}", flush=True)
@@ -57,6 +62,8 @@ def _train(config: Config, out: Path) -> float:
         f"{config['head']['name']} on {metrics['device']}\n"
     )
     print_scores(metrics)
+    if "events" in metrics:
+        print_events(metrics)
     print(f"Saved the scores, predictions and model in {out}")
     return float(metrics["balanced_accuracy"])
 
@@ -84,5 +91,6 @@ VERBS: dict[str, tuple[Callable[[Config, Path], Any], str]] = {
     "train": (_train, ""),
     "extract": (_extract, "features.npz"),
     "predict": (_predict, "predictions.csv"),
+    "detect": (run_detect, ""),
     "reproduce": (run_reproduce, ""),
 }

@@ -10,6 +10,7 @@ import torch
 from numpy.typing import NDArray
 
 from eeg_torch.errors import EEGTorchError, require_int
+from eeg_torch.evaluation.events import Timeline
 from eeg_torch.evaluation.folds import CrossValidation, Split, make_splits
 from eeg_torch.evaluation.grouping import Grouping
 from eeg_torch.evaluation.metrics import HeldOut, score_held_out
@@ -26,6 +27,7 @@ class Evaluation:
     # These two follow metrics["per_fold"].
     histories: list[dict[str, list[float]]]  # learning curves; empty for heads that have none
     chosen: list[dict[str, Any]]  # the options that tuning picked; empty without tuning
+    timelines: Sequence[Timeline] = ()  # of a detector: one for each time that a recording was held out
 
 
 def cross_validate(
@@ -49,7 +51,7 @@ def cross_validate(
         train, held_out = (torch.from_numpy(index).to(device) for index in (split.train, split.held_out))
         pipeline = make_pipeline()
         classifier = Classifier(pipeline, len(classes))
-        with in_subfolder(f"fold-{split.fold}" + (f"-repeat-{split.repeat}" if split.repeat else "")):
+        with in_subfolder(split.name):
             classifier.fit(replace(rows.take(train), seed=seed + split.repeat))
         with torch.no_grad():
             probabilities.append(classifier.eval()(rows.features[held_out]).float().cpu().numpy())
@@ -63,6 +65,21 @@ def cross_validate(
         if on_fold is not None:
             on_fold(done, len(splits))
 
+    metrics, predictions = evaluation_of(table, labels, classes, grouping, cv, seed, splits, probabilities)
+    return Evaluation(metrics, predictions, histories, chosen)
+
+
+def evaluation_of(
+    table: FeatureTable,
+    labels: NDArray[np.int64],
+    classes: Sequence[str],
+    grouping: Grouping,
+    cv: CrossValidation,
+    seed: int,
+    splits: list[Split],
+    probabilities: list[NDArray[np.float32]],
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    """The metrics and the predictions, from the probabilities of each split's held-out rows."""
     positions, lines = _gather(table, labels, grouping, splits, probabilities)
     metrics = score_held_out(lines, classes)
     metrics["grouping"] = grouping.summary
@@ -72,8 +89,7 @@ def cross_validate(
         "holdout": None if cv.holdout is None else float(cv.holdout),
         "seed": int(seed),
     }
-    predictions = _predictions(table.rows.iloc[positions], lines, classes, with_repeats=cv.repeats > 1)
-    return Evaluation(metrics, predictions, histories, chosen)
+    return metrics, _predictions(table.rows.iloc[positions], lines, classes, with_repeats=cv.repeats > 1)
 
 
 def training_rows(

@@ -52,6 +52,10 @@ class Split:
     fold_of_row: NDArray[np.int64]  # shared by the splits of a repeat
 
     @property
+    def name(self) -> str:
+        return f"fold-{self.fold}" + (f"-repeat-{self.repeat}" if self.repeat else "")
+
+    @property
     def train(self) -> NDArray[np.int64]:
         return np.flatnonzero(self.fold_of_row != self.fold)
 

@@ -45,6 +45,12 @@ def resample_margin(sfreq: float, new_sfreq: float) -> int:
     return 0 if up == down else down * math.ceil(_ZEROS * max(up, down) / (up * down))
 
 
+def resample_reach(sfreq: float, new_sfreq: float) -> int:
+    """The input samples past its own time that an output depends on."""
+    up, down = resample_ratio(sfreq, new_sfreq)
+    return 0 if up == down else math.ceil(_ZEROS * max(up, down) / up)
+
+
 @signal_transform
 def resample(x: Tensor, sfreq: float, new_sfreq: float) -> Tensor:
     """``(..., time)`` to ``(..., ceil(time * up / down))``, with the first sample's time unchanged.

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.functional.inputs import as_signal
+from eeg_torch.models.detection import Detection
 from eeg_torch.models.pipeline import Pipeline
 
 
@@ -19,6 +20,7 @@ class Model(nn.Module):
 
     ``samples`` is the length of a training row, or None where lengths differed. ``extractor`` is None for
     a model trained on features from elsewhere. ``notes`` is JSON that says how it was trained.
+    ``detection`` is set for a detector, whose ``columns`` are made from a whole recording's features.
     """
 
     _place: Tensor
@@ -34,6 +36,7 @@ class Model(nn.Module):
         samples: int | None,
         columns: Sequence[str],
         notes: Mapping[str, Any],
+        detection: Detection | None = None,
     ) -> None:
         super().__init__()
         self.extractor = extractor
@@ -45,7 +48,19 @@ class Model(nn.Module):
         self.samples = samples
         self.columns = list(columns)
         self.notes = dict(notes)
+        self.detection = detection
         self.register_buffer("_place", torch.empty(0), persistent=False)
+
+    @property
+    def takes_any_channels(self) -> bool:
+        return self.extractor is not None and self.extractor.pools_channels
+
+    def require_window_model(self) -> None:
+        if self.detection is not None:
+            raise EEGTorchError(
+                "This model is a detector: it judges a window by the recording around it, and cannot "
+                "classify rows alone. Run it with eeg-torch detect, or with et.StreamingDetector."
+            )
 
     def predict(self, x: Tensor | ArrayLike) -> NDArray[np.str_]:
         """The class name of each row of ``x``."""
@@ -54,10 +69,11 @@ class Model(nn.Module):
     @torch.no_grad()
     def predict_proba(self, x: Tensor | ArrayLike) -> Tensor:
         """(batch, channel, time) in µV, at ``sfreq`` and in the order of ``channels``, to (batch, class)."""
+        self.require_window_model()
         signal = as_signal(x)
         if signal.ndim == 2 and len(self.channels) == 1:
             signal = signal[:, None]
-        if signal.ndim != 3 or signal.shape[1] != len(self.channels):
+        if signal.ndim != 3 or (signal.shape[1] != len(self.channels) and not self.takes_any_channels):
             raise EEGTorchError(
                 f"This model takes (batch, {len(self.channels)}, time), with the channels "
                 f"{', '.join(self.channels)}; the input is {tuple(signal.shape)}."

@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from eeg_torch.devices import choose_device
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.files import whole_file
+from eeg_torch.models.detection import Detection
 from eeg_torch.models.model import Model
 from eeg_torch.models.pipeline import Pipeline
 from eeg_torch.versions import versions
@@ -29,6 +31,7 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
         "versions": versions(),
         "extractor": None if model.extractor is None else model.extractor.spec,
         "pipeline": model.pipeline.spec,
+        "detection": None if model.detection is None else asdict(model.detection),
         **{name: getattr(model, name) for name in _FIELDS},
     }
     # Cloned, because safetensors refuses tensors that share memory.
@@ -50,7 +53,10 @@ def load_model(path: str | os.PathLike[str], device: str | torch.device = "cpu")
             None if spec is None else Extractor(spec, header["sfreq"]),
             Pipeline.restore(header["pipeline"], state),
             **{name: header[name] for name in _FIELDS},
+            detection=Detection.restore(header["detection"]) if header.get("detection") else None,
         ).eval()
+        if model.detection is not None:
+            model.detection.check(model.classes, len(model.columns))
         # One trial row shows a missing or misshapen tensor here, and not in the middle of a job.
         if model.predict_features(torch.zeros(1, len(model.columns))).shape != (1, len(model.classes)):
             raise ValueError("its head and its class names disagree")

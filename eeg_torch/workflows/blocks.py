@@ -25,7 +25,7 @@ class Block:
     entry: Entry
     key: str
     number: int
-    # JSON: blocks (in the recording), samples (in a window), flat, dropped, sfreq (of the file), warned.
+    # JSON: blocks, channels and sfreq (of the recording), samples (in a window), flat, dropped, warned.
     facts: dict[str, Any]
     start_s: NDArray[np.float64]
     signal: Tensor | None = None
@@ -40,7 +40,7 @@ def blocks_of(entry: Entry, key: str, extraction: Extraction, cache: Cache) -> I
     """Each block from the cache or else from the file, which is opened only if it is needed."""
     readers, number, count = None, 0, 1
     while number < count:
-        block_key = content_key(key, BLOCK_MB, number)
+        block_key = content_key(key, "block", BLOCK_MB, number)
         found = cache.get(block_key)
         # A file that gave a warning is opened again, so that the cache does not silence it.
         if readers is None and (found is None or found[0]["warned"]):
@@ -51,6 +51,7 @@ def blocks_of(entry: Entry, key: str, extraction: Extraction, cache: Cache) -> I
                 conformed, extraction.windowing, entry.name, extraction.nonfinite, BLOCK_MB
             )
             of_file = {"blocks": len(readers), "sfreq": source.sfreq, "warned": bool(warnings)}
+            of_file["channels"] = len(conformed.channels)
         if found is not None:
             facts, arrays = found
             block = Block(entry, block_key, number, facts, arrays["start_s"])
@@ -64,19 +65,17 @@ def blocks_of(entry: Entry, key: str, extraction: Extraction, cache: Cache) -> I
         number, count = number + 1, block.facts["blocks"]
 
 
-def batches(
-    blocks: Iterable[Block], channels: int, pinned: bool
-) -> Iterator[tuple[list[Block], Tensor | None]]:
+def batches(blocks: Iterable[Block], pinned: bool) -> Iterator[tuple[list[Block], Tensor | None]]:
     """Neighbours of one shape, with the signals that are yet to be computed joined into one tensor."""
     batch: list[Block] = []
     size = 0
     for block in blocks:
-        if batch and block.facts["samples"] != batch[0].facts["samples"]:
+        if batch and any(block.facts[axis] != batch[0].facts[axis] for axis in ("channels", "samples")):
             yield batch, _joined(batch, pinned)
             batch, size = [], 0
         batch.append(block)
         # Cached blocks count for their signal too, so that a batch is the same with and without the cache.
-        size += len(block.start_s) * block.facts["samples"] * 4 * channels
+        size += len(block.start_s) * block.facts["samples"] * 4 * block.facts["channels"]
         # Half a block is enough, so that a full one need not wait for the next to be read.
         if 2 * size >= BLOCK_MB * 2**20:
             yield batch, _joined(batch, pinned)

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 
 from eeg_torch import __version__
 from eeg_torch.data.channels import match_channels
@@ -18,13 +20,14 @@ from eeg_torch.features.catalogue import is_built_in
 from eeg_torch.features.extractor import EXTRACTOR_VERSION, Extractor
 from eeg_torch.features.parts import DECOMPOSITIONS, MEASURES, PREPROCESSORS
 from eeg_torch.features.presets import spec_of
+from eeg_torch.models.alarms import Grid
 from eeg_torch.workflows.job import Config, from_section, skips_unreadable
 from eeg_torch.workflows.resampled import at_rate
 
 
 @dataclass(frozen=True)
 class Extraction:
-    """Every recording is brought to ``channels``, and with ``resamples`` to the extractor's rate."""
+    """Recordings are brought to ``channels`` unless pooled; with ``resamples``, to the extractor's rate."""
 
     extractor: Extractor
     device: torch.device
@@ -62,7 +65,8 @@ class Extraction:
     @property
     def key(self) -> str:
         """Equal wherever equal recordings give equal features."""
-        settings = self.description, self.nonfinite, self.resamples, self.device.type
+        description = self.description | ({"channels": "any"} if self.extractor.pools_channels else {})
+        settings = description, self.nonfinite, self.resamples, self.device.type
         return content_key(__version__, settings, _plugin_sources())
 
     def conform(self, source: Source, name: str) -> Source:
@@ -72,7 +76,16 @@ class Extraction:
                 f"{name} is sampled at {source.sfreq:.10g} Hz, and the first recording at {sfreq:.10g} Hz. "
                 f"Bring all to one rate, as with resample={min(source.sfreq, sfreq):g}."
             )
-        return at_rate(match_channels(source, self.channels, name), sfreq)
+        if not self.extractor.pools_channels:
+            source = match_channels(source, self.channels, name)
+        return at_rate(source, sfreq)
+
+    def grid(self, start_s: NDArray[np.float64]) -> Grid:
+        """One recording's windows, which must have a fixed length, in time."""
+        sfreq = self.extractor.sfreq
+        size = self.windowing.size(sfreq)
+        assert size is not None
+        return Grid(start_s, size / sfreq, self.windowing.step(size) / sfreq)
 
 
 def read_window(section: Any) -> tuple[Windowing, str]:

@@ -43,9 +43,12 @@ def labelled_features(config: Config, group: str, device: torch.device, progress
     extraction = Extraction.from_config(config, data_set.entries, device)
     stream = FeatureStream(data_set, extraction, config, progress)
     table = stream.table()
-    is_small = len(data_set.entries) * len(extraction.channels) <= MOST_SIGNALS_CHECKED
-    grouping = choose_groups(table.rows, group, partial(stream.twins, data_set.entries), is_small)
-    return Labelled(table, task, grouping, stream)
+    return Labelled(table, task, groups_in(table, group, stream), stream)
+
+
+def groups_in(table: FeatureTable, group: str, stream: FeatureStream) -> Grouping:
+    is_small = len(stream.entries) * len(stream.extraction.channels) <= MOST_SIGNALS_CHECKED
+    return choose_groups(table.rows, group, partial(stream.twins, stream.entries), is_small)
 
 
 def _task(config: Config, labels: Iterable[str], aliases: Mapping[str, str] | None) -> dict[str, list[str]]:

@@ -28,6 +28,7 @@ def predict(config: Config, out: Path, progress: Progress = no_progress) -> pd.D
         raise EEGTorchError(f"Predictions are written as CSV, so out= must end in .csv, and {out} does not.")
     refuse_overwrite([out], config["overwrite"])
     model = open_model(config, device)
+    model.require_window_model()
     parts: Iterable[FeatureTable]
     if is_stored(config):
         parts = [_with_columns_of(model, stored_table(config))]
@@ -51,9 +52,10 @@ def data_for(model: Model, config: Config) -> DataSet:
     """The config's data, read with the model's channels and reference unless it asks for others."""
     data = dict(config["data"])
     # Picking as the file opens also passes over other channels whose rates differ.
-    if data.get("channels") is None and data.get("montage") is None:
+    if data.get("channels") is None and data.get("montage") is None and not model.takes_any_channels:
         data["channels"] = model.channels
-    if data.get("montage") is None and model.notes.get("montage") == "average":
+    # A detector measures each recording against itself, in whatever reference it has.
+    if data.get("montage") is None and model.notes.get("montage") == "average" and not model.detection:
         data["montage"] = "average"
     data_set = open_data_set(data)
     if model.notes.get("synthetic") and not data_set.synthetic:

@@ -30,7 +30,7 @@ def save_report(
     """Never raises, since the results matter more than their picture. An earlier run's report is removed."""
     try:
         (out / REPORT).unlink(missing_ok=True)
-        if config["report"]:
+        if config["report"] and "unscored" not in metrics:
             page = _page(config, Run(metrics, predictions), labelled)
             with whole_file(out / REPORT) as draft:
                 draft.write_text(page, "utf-8")

@@ -9,6 +9,8 @@ from torch import Tensor
 from eeg_torch.data.recording import LazyRecording, Source, Stretch
 from eeg_torch.functional.resampling import resample, resample_margin, resample_ratio
 
+_VALUES_AT_ONCE = 2**21  # of the input, which may be many times the piece that is asked for
+
 
 def at_rate(source: Source, sfreq: float) -> Source:
     """Each stretch is resampled on its own, and any piece of it equals that piece of the whole."""
@@ -20,7 +22,12 @@ def at_rate(source: Source, sfreq: float) -> Source:
     edges = [0, *accumulate(-(-(stretch.stop - stretch.start) * up // down) for stretch in old)]
     new = [Stretch(*span, stretch.onset) for span, stretch in zip(pairwise(edges), old, strict=True)]
 
+    most = max(4 * margin, _VALUES_AT_ONCE // len(source.channels)) * up // down
+
     def within(stretch: Stretch, start: int, stop: int) -> Tensor:
+        if stop - start > most:
+            parts = pairwise([*range(start, stop, most), stop])
+            return torch.cat([within(stretch, *part) for part in parts], -1)
         first = max(0, start // up * down - margin)
         last = min(stretch.stop - stretch.start, -(-stop // up) * down + margin)
         piece = resample(source.read(stretch.start + first, stretch.start + last), source.sfreq, sfreq)

@@ -21,9 +21,20 @@ from eeg_torch.workflows.read_ahead import read_ahead
 
 
 class FeatureStream:
-    """Iterates over consecutive parts of the table. They share ``meta``, which is complete at the end."""
+    """Iterates over consecutive parts of the table. They share ``meta``, which is complete at the end.
 
-    def __init__(self, data_set: DataSet, extraction: Extraction, config: Config, progress: Progress) -> None:
+    With ``has_working_rate``, recordings are meant to be faster than the extractor, and get no notice for it.
+    """
+
+    def __init__(
+        self,
+        data_set: DataSet,
+        extraction: Extraction,
+        config: Config,
+        progress: Progress,
+        has_working_rate: bool = False,
+    ) -> None:
+        self._has_working_rate = has_working_rate
         self.entries = data_set.entries
         self.extraction = extraction
         self.meta: dict[str, Any] = {
@@ -49,7 +60,7 @@ class FeatureStream:
         pinned = self.extraction.device.type == "cuda"
         rates = set()
         with self._cache.alone(content_key(self._key, list(place))):
-            for batch, signal in read_ahead(batches(self._blocks(), len(self.extraction.channels), pinned)):
+            for batch, signal in read_ahead(batches(self._blocks(), pinned)):
                 if signal is not None:
                     self._compute([block for block in batch if block.features is None], signal)
                 self.meta["flat_windows"] += sum(block.facts["flat"] for block in batch)
@@ -160,6 +171,8 @@ class FeatureStream:
         if not self._lengths:
             cause = meta["skipped"][0]["reason"] if meta["skipped"] else "Every window holds NaN or inf."
             raise EEGTorchError(f"No row is left. {cause}")
+        if self._has_working_rate:
+            other_rates = {rate for rate in other_rates if rate < meta["sfreq"]}
         if other_rates:
             rates = ", ".join(f"{rate:g}" for rate in sorted(other_rates))
             warn(f"Recordings at {rates} Hz were resampled to {meta['sfreq']:g} Hz.")

@@ -28,6 +28,7 @@ from eeg_torch.workflows.labelled import Labelled, labelled_features
 from eeg_torch.workflows.networks import trainer_options, training_in
 from eeg_torch.workflows.report import REPORT, save_report
 from eeg_torch.workflows.stored import copies_among
+from eeg_torch.workflows.train_detector import detector_data
 
 # They appear in the reverse order, so a folder with metrics.json is complete.
 RUN_FILES = ("metrics.json", "predictions.csv", "model.safetensors", "config.yaml")
@@ -47,14 +48,26 @@ def train(config: Config, out: Path, progress: Progress = no_progress) -> dict[s
 
     timings: dict[str, float] = {}
     with timed(timings, "features_s"):
-        labelled = labelled_features(config, cv.group, device, progress)
+        data = None
+        if config["detection"] is not None:
+            data = detector_data(config, cv.group, make_pipeline, device, progress)
+        labelled = data.labelled if data else labelled_features(config, cv.group, device, progress)
     table, classes, grouping = labelled.table, list(labelled.task), labelled.grouping
     with training_in(out, trainer, final, table):
         with timed(timings, "cross_validation_s"):
             on_fold = partial(progress, "Cross-validating")
-            evaluation = cross_validate(table, classes, grouping, cv, make_pipeline, seed, device, on_fold)
+            if data:
+                evaluation = data.cross_validate(cv, seed, on_fold)
+            else:
+                evaluation = cross_validate(
+                    table, classes, grouping, cv, make_pipeline, seed, device, on_fold
+                )
         with timed(timings, "final_fit_s"), in_subfolder("model"):
-            final.fit(training_rows(table, classes, grouping, seed, device))
+            if data:
+                detector = data.training.fit(data.recordings, seed)
+                final = detector.pipeline
+            else:
+                final.fit(training_rows(table, classes, grouping, seed, device))
 
     metrics = evaluation.metrics | _circumstances(table, device) | {"timings": timings}
     if final.chosen:
@@ -62,6 +75,8 @@ def train(config: Config, out: Path, progress: Progress = no_progress) -> dict[s
     if any(evaluation.histories):
         metrics["learning_curves"] = evaluation.histories
     model = _model(table, final, labelled.task)
+    if data:
+        metrics["detection"] = data.complete(model, detector)
     _save_run(out, config, metrics, evaluation.predictions, model, labelled)
     return metrics
 

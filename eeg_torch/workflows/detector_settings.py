@@ -1,0 +1,83 @@
+"""How a saved model searches a recording, be it a detector or an ordinary window model."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from eeg_torch.data.windows import Windowing
+from eeg_torch.errors import EEGTorchError, require_choice, warn
+from eeg_torch.features.extractor import Extractor
+from eeg_torch.models.detection import Detection
+from eeg_torch.models.model import Model
+from eeg_torch.workflows.annotated import means_seizure
+from eeg_torch.workflows.extraction import read_window
+from eeg_torch.workflows.job import from_section
+
+_OVERLAP = 0.5  # for a model that was trained on whole recordings
+
+
+def detection_for(model: Model, options: Mapping[str, Any]) -> Detection:
+    """The model's own settings, or the defaults for a window model, with what ``options`` changes."""
+
+    def with_options(
+        target: str | None = None,
+        smoothing_s: float | None = None,
+        threshold: float | None = None,
+        least_s: float | None = None,
+        merge_s: float | None = None,
+    ) -> Detection:
+        own = model.detection or Detection()
+        if target is None:
+            target = own.target if model.detection else _seizure_class(model)
+        asked = {"smoothing_s": smoothing_s, "threshold": threshold, "least_s": least_s, "merge_s": merge_s}
+        rule = replace(own.rule, **{key: value for key, value in asked.items() if value is not None})
+        return replace(own, target=require_choice("detection.target", str(target), model.classes), rule=rule)
+
+    return from_section(with_options, "detection", options)
+
+
+def windowing_for(model: Model, section: Mapping[str, Any]) -> tuple[Extractor, Windowing, str]:
+    """The extractor, the windows, and what to do with NaN; with what the ``window`` section changes."""
+    asked = {key: value for key, value in section.items() if value is not None}
+    own = {key: value for key, value in model.window.items() if value is not None}
+    if {"seconds", "samples"} & set(asked):
+        own = {}
+    elif not {"seconds", "samples"} & set(own):
+        if model.extractor is not None and model.samples is None:
+            raise EEGTorchError(
+                "This model was trained on recordings of unequal length. Give window.seconds."
+            )
+        own = {"samples": model.samples or 1, "overlap": _OVERLAP}
+    windowing, nonfinite = read_window(own | asked)
+    if model.detection is None or model.extractor is None:
+        return (
+            model.extractor_for(windowing.size(model.sfreq) if model.extractor else None),
+            windowing,
+            nonfinite,
+        )
+    if windowing != Windowing(**model.window):
+        raise EEGTorchError(
+            "A detector's windows are fixed by its training. Of window.*, give only nonfinite."
+        )
+    return model.extractor, windowing, nonfinite
+
+
+def _seizure_class(model: Model) -> str:
+    task = model.notes.get("task") or {}
+    named = [
+        name
+        for name in model.classes
+        if any(means_seizure(label, model.notes.get("data")) for label in task.get(name, [name]))
+    ]
+    if len(named) == 1:
+        return named[0]
+    if len(model.classes) == 2:
+        warn(
+            f"No one class is named like a seizure, so the last, '{model.classes[1]}', is taken for it. "
+            "detection.target names the class."
+        )
+        return model.classes[1]
+    raise EEGTorchError(
+        f"Which of the model's classes ({', '.join(model.classes)}) is a seizure? "
+        "Name it with detection.target."
+    )
