@@ -40,9 +40,9 @@ def _describe(analytic: Tensor) -> Tensor:
 
 @register_measure(
     "band_envelopes",
-    formula="of the envelope a in `per_octave` log-Gaussian bands an octave, from 1 Hz to below 128 Hz: `rms`, "
-    "ln RMS; `level`, mean ln a; `crest`, ln(RMS / mean a); `bursts`, ln(mean a⁴ / RMS⁴); `rms_rise` and "
-    "`level_rise`, the change from the band below",
+    formula="of the envelope a in `per_octave` log-Gaussian bands an octave, from 1 Hz to below 128 Hz: "
+    "`rms`, ln RMS; `level`, mean ln a; `crest`, ln(RMS / mean a); `bursts`, ln(mean a⁴ / RMS⁴); `rms_rise` "
+    "and `level_rise`, the change from the band below",
     source="",
     flat=0,
 )

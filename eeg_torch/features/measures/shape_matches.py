@@ -83,9 +83,10 @@ def _mean_matches(snippets: Tensor, shapes: Tensor, memory_mb: float) -> Tensor:
 
 @register_measure(
     "shape_matches",
-    formula="√(mean max(r − 0.45, 0)), with r the correlation of each snippet of 11 points with a random shape, "
-    "weighted by √(the snippet's SD); for `shapes` shapes and their negatives, on the signal `x` and its steps "
-    "`dx`, at each dilation `d` that is a power of two from 1/350 to 1/5.4 s, after means of d / 2 samples",
+    formula="√(mean max(r − 0.45, 0)), with r the correlation of a snippet of 11 points with a random shape, "
+    "and snippets weighted by the root of their SD; for `shapes` shapes `p` and their negatives `n`, on the "
+    "signal `x` and its steps `dx`, at each dilation `d` that is a power of two from 1/350 to 1/5.4 s, after "
+    "a moving average of d / 2 samples",
     source="after Dempster et al. 2023 (Hydra)",
     flat=0,
 )
