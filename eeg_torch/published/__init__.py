@@ -1,0 +1,1 @@
+"""The papers' own protocols. They give scores and never a model, and only ``reproduce`` imports them."""
