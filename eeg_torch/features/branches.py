@@ -65,7 +65,8 @@ def _alike(bands: list[Band]) -> list[list[Band]]:
 def _window_of(bands: list[Band], windows: int, memory_mb: float) -> Window:
     """Its values are (row, band, window, channel, time)."""
     split = [split_windows(band.signal, windows, f"The band '{band.name}'").transpose(1, 2) for band in bands]
-    return Window(torch.stack(split, 1), bands[0].sfreq, memory_mb)
+    values = torch.stack(split, 1) if len(split) > 1 else split[0].unsqueeze(1).contiguous()
+    return Window(values, bands[0].sfreq, memory_mb)
 
 
 def _measure(branch: Branch, bands: list[Band], window: Window) -> list[Block]:

@@ -28,7 +28,7 @@ EXTRACTOR_VERSION = 1
 # A band, its windows, their sorted and centred forms and powers, and the indices of a GPU's sort.
 _COPIES_PER_SAMPLE = 12
 # Threads take turns to call operators, and an extractor calls many: its chunks pay beyond the cache.
-_CPU_CHUNK_SAMPLES = 2 * CACHE_SAMPLES
+_CPU_CHUNK_BYTES = 2**22
 _LONG_SIGNAL_SECONDS = 16
 _LONG_SIGNAL_SAMPLES = 4096
 
@@ -106,9 +106,12 @@ class Extractor(nn.Module):
         on_cpu = device.type == "cpu" and use_cpu_path(x)
         each = map_chunks if on_cpu else map
         memory_mb = self.memory_mb / (torch.get_num_threads() if on_cpu else 1)
-        fitting = memory_mb * 2**20 / (dtype.itemsize * _COPIES_PER_SAMPLE * self._plan.growth)
+        copies = (_COPIES_PER_SAMPLE + self._plan.copies) * self._plan.growth
+        budget = memory_mb * 2**20 / copies
         fewest = channels if self._plan.across_channels else 1
-        signals = max(fewest, int((min(fitting, _CPU_CHUNK_SAMPLES) if on_cpu else fitting) / samples))
+        signals = max(
+            fewest, int((min(budget, _CPU_CHUNK_BYTES) if on_cpu else budget) / dtype.itemsize / samples)
+        )
 
         def measure(chunk: Tensor) -> list[Block]:
             chunk = chunk.to(device, dtype)

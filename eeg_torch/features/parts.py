@@ -64,6 +64,7 @@ class Transform(Part):
 class Measure(Part):
     flat: float | FlatValue
     scope: Scope
+    copies: float
 
 
 PREPROCESSORS: Registry[Transform] = Registry("preprocessor")
@@ -104,16 +105,23 @@ def register_decomposition(
 
 
 def register_measure(
-    name: str, *, formula: str, source: str, flat: float | FlatValue, scope: Scope = "channel"
+    name: str,
+    *,
+    formula: str,
+    source: str,
+    flat: float | FlatValue,
+    scope: Scope = "channel",
+    copies: float = 0,
 ) -> Callable[[Function], Function]:
     """Register ``function(window, **options)`` on a ``Window`` of (..., channel, time).
 
     By ``scope`` it returns (..., channel), (..., pair) in the order of ``itertools.combinations`` and
     ``torch.triu_indices(n, n, 1)``, (..., component) with as many as there are channels, or (...) for
     ``"all"``; or else ``Values``, with one more axis. ``flat`` is its finite value where max equals min.
+    ``copies`` is how many of its window it needs beyond a handful; chunks shrink to make room for them.
     """
     require_choice("scope", scope, SCOPES)
-    return _adder(MEASURES, name, Measure, formula, source, scope != "channel", flat, scope)
+    return _adder(MEASURES, name, Measure, formula, source, scope != "channel", flat, scope, copies)
 
 
 def _adder(

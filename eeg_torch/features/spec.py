@@ -78,6 +78,11 @@ class Plan:
         return any(bound.part.across_channels for bound in parts)
 
     @property
+    def copies(self) -> float:
+        """The most extra copies of its windows that the measures of one branch need."""
+        return max(sum(measure.part.copies for measure in branch.measures) for branch in self.branches)
+
+    @property
     def growth(self) -> float:
         """About how many samples are measured for each sample of the input."""
         growth = sum(_growth(branch.decomposition) for branch in self.branches)

@@ -32,7 +32,7 @@ def nearest_points(x: Tensor, size: int, delay: int, count: int, memory_mb: floa
     points = x.shape[-1] - (size - 1) * delay
     places = torch.arange(points, device=x.device)
     low_bits = (1 << max(_ROUNDING_BITS, points.bit_length())) - 1
-    step = min(points, fitting(x, 8 * points, memory_mb))
+    step = min(points, fitting(x, 16 * points, memory_mb))
 
     def nearest(rows: Tensor) -> Tensor:
         vectors = delay_vectors(rows.double() - rows[:, :1], size, delay).contiguous()
@@ -45,7 +45,7 @@ def nearest_points(x: Tensor, size: int, delay: int, count: int, memory_mb: floa
             found.append(keys.topk(count, largest=False).values & low_bits)
         return torch.cat(found, 1)
 
-    return by_rows(nearest, x.detach(), 8 * points * (step + 2 * size), memory_mb)
+    return by_rows(nearest, x.detach(), 16 * points * (step + size), memory_mb)
 
 
 def conditional_distances(x: Tensor, neighbours: Tensor, size: int, delay: int, memory_mb: float) -> Tensor:

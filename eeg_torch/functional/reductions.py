@@ -13,8 +13,7 @@ _BLOCK = 256
 
 def ratio(numerator: Tensor, denominator: Tensor) -> Tensor:
     """The quotient, or 0 where the denominator is 0."""
-    zero = denominator == 0
-    return numerator / denominator.masked_fill(zero, 1) * ~zero
+    return numerator / denominator.masked_fill(denominator == 0, torch.inf)
 
 
 def shares(weights: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 """The measures of mne-features and antropy, against closed forms and plain loops."""
 
 import math
+import weakref
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 from torch.testing import assert_close
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
 
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.extractor import Extractor
@@ -206,6 +209,40 @@ def test_a_small_memory_budget_changes_nothing():
     x, measures = noise(2, 3, 150), SCALE_FREE + WITH_A_UNIT
     with portable_path():
         assert_close(extractor(measures, memory_mb=0.01)(x), extractor(measures)(x))
+
+
+class PeakBytes(TorchDispatchMode):
+    """The most bytes that new tensors hold at one time."""
+
+    def __init__(self, given):
+        super().__init__()
+        self.live, self.peak = {given.data_ptr(): 0}, 0
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        result = operator(*args, **(kwargs or {}))
+        for storage in (leaf.untyped_storage() for leaf in tree_leaves(result) if torch.is_tensor(leaf)):
+            if storage.data_ptr() not in self.live:
+                self.live[storage.data_ptr()] = storage.nbytes()
+                weakref.finalize(storage, self.live.pop, storage.data_ptr(), None)
+        self.peak = max(self.peak, sum(self.live.values()))
+        return result
+
+
+@pytest.mark.parametrize(
+    ("measures", "shape"),
+    [
+        ("samp_entropy", (8, 8, 500)),
+        ("app_entropy", (1, 1, 6000)),
+        ("nonlin_interdep", (1, 2, 1500)),
+        ("time_corr", (32, 8, 340)),
+        (SCALE_FREE + WITH_A_UNIT, (4, 4, 340)),
+    ],
+)
+def test_a_measure_keeps_within_the_memory_budget(measures, shape):
+    x = noise(*shape).float()
+    with portable_path(), PeakBytes(x) as memory:
+        extractor(measures, memory_mb=2)(x)
+    assert 2**17 < memory.peak < 2 * 2**20
 
 
 @pytest.mark.parametrize("samples", [1, 256, 257, 70000])

@@ -79,6 +79,8 @@ def test_a_function_matches_mne_features(mne_features, epochs, alias):
     if alias == "nonlin_interdep":
         # Among equally near neighbours a k-d tree picks any, so ties are broken first.
         x = x[..., :600] + np.random.default_rng(0).uniform(-0.01, 0.01, x[..., :600].shape)
+    if alias.startswith("svd"):
+        x = x[..., :1024]  # mne-features computes a square matrix of singular vectors.
     found = ours(x, sfreq, [alias])
     if alias == "energy_freq_bands" and sfreq <= 200:
         found = found.reshape(len(x), -1, 5)[..., :4].reshape(len(x), -1)
@@ -104,8 +106,9 @@ def test_columns_follow_the_order_of_select(mne_features, epochs):
     ],
 )
 def test_options_match_mne_features(mne_features, epochs, alias, options):
-    expected = theirs(mne_features, *epochs, [alias], **{f"{alias}__{k}": v for k, v in options.items()})
-    assert_allclose(ours(*epochs, [{"name": alias, **options}]), expected, rtol=1e-6)
+    x, sfreq = epochs[0][..., :1024], epochs[1]
+    expected = theirs(mne_features, x, sfreq, [alias], **{f"{alias}__{k}": v for k, v in options.items()})
+    assert_allclose(ours(x, sfreq, [{"name": alias, **options}]), expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize(

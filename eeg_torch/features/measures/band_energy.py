@@ -23,6 +23,7 @@ _MOST_LEVELS = 6
     "for each band of `pow_freq_bands`",
     source="mne-features",
     flat=0,
+    copies=2,
 )
 def energy_freq_bands(window: Window, bands: Any = None, deriv_filt: bool = True) -> Values:
     edges, x = band_edges(window, bands), window.values

@@ -53,6 +53,7 @@ def _unless_either_flat(window: Window, values: Tensor) -> Tensor:
     formula="max abs(mean a[i+lag]·b[i]) of the z-scored channels, for lags from 0 to 0.5 s",
     source=_SOURCE,
     flat=0,
+    copies=4,
     scope="pair",
 )
 def max_cross_corr(window: Window) -> Tensor:
@@ -76,6 +77,7 @@ def max_cross_corr(window: Window) -> Tensor:
     formula="abs(mean exp(i·(φa − φb))), with φ the phase of the analytic signal",
     source="Lachaux et al. 1999",
     flat=0,
+    copies=4,
     scope="pair",
 )
 def phase_lock_val(window: Window) -> Tensor:
@@ -91,6 +93,7 @@ def phase_lock_val(window: Window) -> Tensor:
     "their `nn` nearest, over that to the ones at the times of b's nearest",
     source="Arnhold et al. 1999",
     flat=0,
+    copies=36,
     scope="pair",
 )
 def nonlin_interdep(window: Window, emb: int | None = None, tau: int | None = None, nn: int = 5) -> Tensor:
@@ -135,6 +138,7 @@ def _eigenvalues(matrix: Tensor) -> Tensor:
     formula="Pearson's r, after each sample is z-scored across the channels",
     source=_SOURCE,
     flat=0,
+    copies=12,
     scope="pair",
 )
 def time_corr(window: Window) -> Tensor:
@@ -146,6 +150,7 @@ def time_corr(window: Window) -> Tensor:
     formula="the eigenvalues of the matrix of `time_corr`, smallest first",
     source=_SOURCE,
     flat=0,
+    copies=12,
     scope="component",
 )
 def time_corr_eigenvalue(window: Window) -> Tensor:
@@ -157,6 +162,7 @@ def time_corr_eigenvalue(window: Window) -> Tensor:
     formula="Pearson's r of the spectra P, after each frequency is z-scored across the channels",
     source=_SOURCE,
     flat=0,
+    copies=4,
     scope="pair",
 )
 def spect_corr(window: Window, segment: int = 256, overlap: float = 0.0) -> Tensor:
@@ -168,6 +174,7 @@ def spect_corr(window: Window, segment: int = 256, overlap: float = 0.0) -> Tens
     formula="the eigenvalues of the matrix of `spect_corr`, smallest first",
     source=_SOURCE,
     flat=0,
+    copies=4,
     scope="component",
 )
 def spect_corr_eigenvalue(window: Window, segment: int = 256, overlap: float = 0.0) -> Tensor:
@@ -180,6 +187,7 @@ def spect_corr_eigenvalue(window: Window, segment: int = 256, overlap: float = 0
     "segments of `segment` samples (256, and at most n / 4)",
     source="scipy.signal.coherence",
     flat=0,
+    copies=2,
     scope="pair",
 )
 def coherence(window: Window, bands: Any = None, segment: int | None = None) -> Values:
@@ -193,7 +201,8 @@ def coherence(window: Window, bands: Any = None, segment: int | None = None) -> 
     def banded(rows: Tensor) -> Tensor:
         segments = window.derive(rows.unfold(-1, size, size - size // 2)).centred
         spectra = torch.fft.rfft(segments * taper)[..., : len(weights)].permute(0, 3, 1, 2)
-        spectra = ratio(spectra, torch.linalg.vector_norm(spectra, dim=-1, keepdim=True))
+        norms = torch.linalg.vector_norm(spectra, dim=-1, keepdim=True)
+        spectra = spectra / norms.masked_fill(norms == 0, 1)
         return _of_pairs(window, spectra @ spectra.mH).abs().square().mT @ weights
 
     channels = window.values.shape[-2]

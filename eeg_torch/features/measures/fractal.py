@@ -106,6 +106,7 @@ def _rescaled_range(rows: Tensor, span: int) -> Tensor:
     formula="slope of ln(R/S · √span / that of white noise) on ln span, for 20 spans from 16 to n / 2",
     source="mne-features",
     flat=0,
+    copies=4,
 )
 def hurst_exp(window: Window) -> Tensor:
     window.require_length(3, "hurst_exp")
@@ -143,6 +144,7 @@ def _fluctuation(walk: Tensor, span: int) -> Tensor:
     "span; spans grow by 1.2 from 4 to n / 10",
     source="Peng et al. 1994",
     flat=0,
+    copies=4,
 )
 def detrended_fluctuation(window: Window) -> Tensor:
     window.require_length(4, "detrended_fluctuation")

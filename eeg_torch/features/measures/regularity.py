@@ -63,6 +63,7 @@ def _count_matches(window: Window, emb: int, r: float, ddof: int) -> tuple[Tenso
     "`r`·std of each other; if A is 0, ln of the number of pairs",
     source="Richman and Moorman 2000",
     flat=0,
+    copies=12,
 )
 def samp_entropy(window: Window, emb: int = 2, r: float = 0.2, ddof: int = 1) -> Tensor:
     shorter, longer = _matches(window, "samp_entropy", emb, r, ddof)
@@ -79,6 +80,7 @@ def samp_entropy(window: Window, emb: int = 2, r: float = 0.2, ddof: int = 1) ->
     "`r`·std of each run",
     source="Pincus 1991",
     flat=0,
+    copies=12,
 )
 def app_entropy(window: Window, emb: int = 2, r: float = 0.2, ddof: int = 1) -> Tensor:
     shorter, longer = (
@@ -98,6 +100,7 @@ def _singular_shares(window: Window, size: int, delay: int) -> Tensor:
     "`tau` (2) apart",
     source="Roberts et al. 1999",
     flat=0,
+    copies=2,
 )
 def svd_entropy(window: Window, emb: int | None = None, tau: int | None = None) -> Tensor:
     s = window.shared(_singular_shares, *embedding(window, "svd_entropy", emb, tau))
@@ -109,6 +112,7 @@ def svd_entropy(window: Window, emb: int | None = None, tau: int | None = None) 
     formula="Σ(s[i+1] − s[i])² / s[i], with s as in `svd_entropy`, largest first",
     source="mne-features",
     flat=1,
+    copies=2,
 )
 def svd_fisher_info(window: Window, emb: int | None = None, tau: int | None = None) -> Tensor:
     s = window.shared(_singular_shares, *embedding(window, "svd_fisher_info", emb, tau))
@@ -120,6 +124,7 @@ def svd_fisher_info(window: Window, emb: int | None = None, tau: int | None = No
     formula="the number of phrases in the sequence x > median; `normalize` divides by n / log₂ n",
     source="Lempel and Ziv 1976",
     flat=0,
+    copies=4,
 )
 def lziv_complexity(window: Window, normalize: bool = False) -> Tensor:
     window.require_length(2, "lziv_complexity")

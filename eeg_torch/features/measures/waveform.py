@@ -99,12 +99,15 @@ def _sum_of_squares(x: Tensor) -> Tensor:
     formula="std(Δx) / std(x), per sample, ddof=0; with `prepend_zero`, of 0, x[0], x[1], … and ddof=1",
     source="Hjorth 1970",
     flat=0,
+    copies=2,
 )
 def hjorth_mobility(window: Window, prepend_zero: bool = False) -> Tensor:
     return window.unless_flat(window.shared(_mobilities, require_flag("prepend_zero", prepend_zero))[0])
 
 
-@register_measure("hjorth_complexity", formula="mobility(Δx) / mobility(x)", source="Hjorth 1970", flat=0)
+@register_measure(
+    "hjorth_complexity", formula="mobility(Δx) / mobility(x)", source="Hjorth 1970", flat=0, copies=2
+)
 def hjorth_complexity(window: Window, prepend_zero: bool = False) -> Tensor:
     of_signal, of_steps = window.shared(_mobilities, require_flag("prepend_zero", prepend_zero))
     return window.unless_flat(ratio(of_steps, of_signal))
@@ -115,6 +118,7 @@ def hjorth_complexity(window: Window, prepend_zero: bool = False) -> Tensor:
     formula="the first lag, in s, at which the circular autocorrelation is 0 or less; −1 if none of 50 is",
     source="mne-features",
     flat=0,
+    copies=2,
 )
 def decorr_time(window: Window) -> Tensor:
     window.require_length(2, "decorr_time")
