@@ -1,0 +1,19 @@
+import json
+
+import numpy as np
+import pytest
+
+import eeg_torch as et
+
+
+@pytest.mark.slow
+def test_the_recipe_tells_bonns_five_classes_apart(cli, real_data, tmp_path):
+    root = real_data / "bonn"
+    cli("train", "experiment=recommended", "data=bonn", f"data.root={root}", "cv.group=recording", "out=run")
+    metrics = json.loads((tmp_path / "run" / "metrics.json").read_text())
+    assert metrics["accuracy"] >= 0.97
+
+    # The saved model takes any length, and owes nothing to a recording's offset.
+    model = et.load_model(tmp_path / "run" / "model.safetensors")
+    halves = np.array([np.loadtxt(next(root.rglob(f"{letter}001.*")))[:2048] for letter in "ZONFS"])
+    assert list(model.predict(halves[:, None] + 1000)) == list("ABCDE")
