@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -99,6 +99,18 @@ def number_axis(label: str, low: float, high: float, margin: float = 0.04, whole
     start, stop = low - margin * span, high + margin * span
     places = np.arange(math.ceil(start / step - 1e-9), math.floor(stop / step + 1e-9) + 1) * step
     return Axis(label, start, stop, {float(place): f"{place:.8g}" for place in places})
+
+
+def log_axis(label: str, low: float, high: float) -> Axis:
+    """For marks placed by their base-10 logarithms, as ``low`` and ``high`` are."""
+    axis = number_axis(label, low, high, whole=True)
+    factors = (1, 3) if high - low < 3 else (1,)
+    powers = range(math.floor(low), math.ceil(high) + 1) if high - low < 3 else axis.ticks
+    values = [factor * 10.0**power for power in powers for factor in factors]
+    ticks = {
+        place: f"{value:g}" for value in values if axis.start <= (place := math.log10(value)) <= axis.stop
+    }
+    return replace(axis, ticks=ticks)
 
 
 def name_axis(label: str, names: Sequence[str], downward: bool = False, longest: int = 18) -> Axis:

@@ -11,6 +11,7 @@ import yaml
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.evaluation.metrics import SCORE_NAMES
 from eeg_torch.evaluation.report.chart import Chart
+from eeg_torch.evaluation.report.event_charts import timeline_charts
 from eeg_torch.evaluation.report.leak_checks import leak_checks
 from eeg_torch.evaluation.report.run import Run
 from eeg_torch.evaluation.report.score_charts import (
@@ -34,10 +35,11 @@ def run_report(
         "run.html",
         run,
         config=config,
-        config_text=yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
+        config_text=yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None),
         signals=signals,
         features=features,
         learning=learning_charts(run),
+        timelines=timeline_charts(run.timelines, run.synthetic),
     )
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -9,6 +10,7 @@ from typing import Any, Self
 import pandas as pd
 
 from eeg_torch.errors import EEGTorchError
+from eeg_torch.evaluation.events import Timeline
 from eeg_torch.spreadsheet import unguard
 
 
@@ -16,6 +18,7 @@ from eeg_torch.spreadsheet import unguard
 class Run:
     metrics: dict[str, Any]
     predictions: pd.DataFrame
+    timelines: Sequence[Timeline] = ()  # of a detector that has just been trained
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
@@ -24,7 +27,9 @@ class Run:
             metrics = json.loads((path / "metrics.json").read_text("utf-8"))
             # As text, so that a class named "01" or "NA" keeps its name.
             names = dict.fromkeys(("recording", "subject", "label", "predicted"), unguard)
-            return cls(metrics, pd.read_csv(path / "predictions.csv", converters=names))
+            return cls(
+                metrics, pd.read_csv(path / "predictions.csv", converters=names, keep_default_na=False)
+            )
         except (OSError, ValueError) as error:
             raise EEGTorchError(
                 f"Cannot read the run in {path}: {error}. Give the folder that eeg-torch train filled, "
