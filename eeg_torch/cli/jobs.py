@@ -11,7 +11,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from eeg_torch.cli.detection import print_events, run_detect
-from eeg_torch.cli.display import print_scores, progress_bars
+from eeg_torch.cli.display import print_scores, progress_bars, score
 from eeg_torch.cli.reproduce import run_reproduce
 from eeg_torch.workflows.job import Config
 
@@ -53,7 +53,8 @@ def _train(config: Config, out: Path) -> float:
         return math.nan
     if HydraConfig.get().mode == RunMode.MULTIRUN:
         label = "Balanced accuracy (synthetic data)" if metrics["synthetic"] else "Balanced accuracy"
-        print(f"{label} {metrics['balanced_accuracy']:.3f}, saved in {out}", flush=True)
+        events = f", event F1 {score(metrics['events']['f1'])}" if "events" in metrics else ""
+        print(f"{label} {metrics['balanced_accuracy']:.3f}{events}, saved in {out}", flush=True)
         return float(metrics["balanced_accuracy"])
     data, grouping = metrics["data"], metrics["grouping"]
     print(

@@ -13,11 +13,11 @@ from eeg_torch.models.alarms import Alarm
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_PANELS = 6
+_MOST_PANELS = 6
 _MOST_CHANNELS = 24
 _MOST_BINS = 1500
 _BEFORE_S, _AFTER_S, _LONGEST_PANEL_S = 10, 10, 60
-_ALARM, _ANNOTATED, _LINE = "#d55e00", "#009e73", "#1f3a5f"
+ALARM_COLOUR, ANNOTATED_COLOUR, _LINE = "#d55e00", "#009e73", "#1f3a5f"
 _PLAIN: dict[str, Any] = {"parse_math": False, "fontsize": 9}  # so that a name such as "$x$" is no formula
 
 
@@ -26,7 +26,7 @@ def plot_timeline(timeline: Timeline, source: Source | None = None, synthetic: b
     from matplotlib.figure import Figure
 
     numbered = sorted(enumerate(timeline.alarms, start=1), key=lambda item: -item[1].confidence)
-    shown = sorted(numbered[:MOST_PANELS]) if source else []
+    shown = sorted(numbered[:_MOST_PANELS]) if source else []
     channels = min(len(source.channels), _MOST_CHANNELS) if source else 0
     heights = [2.4, *[1.3 + 0.16 * channels] * len(shown)]
     figure = Figure(figsize=(12, sum(heights)), dpi=100, layout="constrained")
@@ -46,20 +46,25 @@ def plot_timeline(timeline: Timeline, source: Source | None = None, synthetic: b
     return figure
 
 
+def probability_line(timeline: Timeline, bins: int = _MOST_BINS) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Seconds and probabilities, with NaN at each gap."""
+    centre_s = timeline.grid.centre_s
+    after_gaps = np.flatnonzero(np.diff(timeline.grid.run)) + 1
+    times = np.insert(centre_s, after_gaps, centre_s[after_gaps])
+    return _outline(times, np.insert(timeline.probability, after_gaps, np.nan), bins)
+
+
 def _draw_probability(axes: Any, timeline: Timeline) -> None:
-    grid = timeline.grid
-    begin = float(grid.start_s.min())
+    begin = float(timeline.grid.start_s.min())
     length = timeline.end_s - begin
     unit, seconds = ("h", 3600) if length > 3 * 3600 else ("min", 60) if length > 3600 else ("s", 1)
-    after_gaps = np.flatnonzero(np.diff(grid.run)) + 1
-    times = np.insert(grid.centre_s, after_gaps, grid.centre_s[after_gaps])
-    line = _outline(times / seconds, np.insert(timeline.probability, after_gaps, np.nan))
-    axes.plot(*line, color=_LINE, linewidth=0.8)
+    times, probability = probability_line(timeline)
+    axes.plot(times / seconds, probability, color=_LINE, linewidth=0.8)
     axes.axhline(timeline.threshold, color="grey", linestyle="--", linewidth=0.8, label="threshold")
     # The edge keeps a short event visible in a long recording.
     for events, label, colour, band, alpha in (
-        (timeline.alarms, "detected", _ALARM, (0, 1), 0.3),
-        (timeline.reference, "annotated", _ANNOTATED, (1.04, 0.06), 1),
+        (timeline.alarms, "detected", ALARM_COLOUR, (0, 1), 0.3),
+        (timeline.reference, "annotated", ANNOTATED_COLOUR, (1.04, 0.06), 1),
     ):
         if spans := [(event.onset / seconds, event.duration / seconds) for event in events]:
             axes.broken_barh(spans, band, color=colour, alpha=alpha, linewidth=1.5, label=label)
@@ -84,7 +89,7 @@ def _draw_signal(axes: Any, source: Source, alarm: Alarm, number: int) -> None:
     times = onset + (np.arange(start, stop) - first) / sfreq
     for row, channel in enumerate(largest):
         axes.plot(*_outline(times, signal[channel] - row * step), color=_LINE, linewidth=0.45)
-    axes.axvspan(alarm.onset, end, color=_ALARM, alpha=0.12, linewidth=0)
+    axes.axvspan(alarm.onset, end, color=ALARM_COLOUR, alpha=0.12, linewidth=0)
     names = [source.channels[channel] for channel in largest]
     axes.set_yticks(-step * np.arange(len(names)), names, **_PLAIN)
     axes.set(xlim=(times[0], times[-1]), ylim=(-step * (len(names) - 0.1), 0.9 * step))
@@ -95,10 +100,12 @@ def _draw_signal(axes: Any, source: Source, alarm: Alarm, number: int) -> None:
     axes.set_title(title, loc="left", **_PLAIN)
 
 
-def _outline(x: NDArray[np.floating], y: NDArray[np.floating]) -> tuple[NDArray[Any], NDArray[Any]]:
+def _outline(
+    x: NDArray[np.floating], y: NDArray[np.floating], bins: int = _MOST_BINS
+) -> tuple[NDArray[Any], NDArray[Any]]:
     """A long line as the least and the largest value of each bin, so that no peak is lost."""
-    if len(x) <= 4 * _MOST_BINS:
+    if len(x) <= 4 * bins:
         return x, y
-    edges = np.arange(0, len(x), math.ceil(len(x) / _MOST_BINS))
+    edges = np.arange(0, len(x), math.ceil(len(x) / bins))
     extremes = np.stack([np.minimum.reduceat(y, edges), np.fmax.reduceat(y, edges)], 1)
     return x[edges].repeat(2), extremes.ravel()

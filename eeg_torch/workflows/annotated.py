@@ -117,12 +117,12 @@ def _classes_of_labels(data_set: DataSet, task: str | None, labelling: Labelling
             for label in data_set.labels
         }
     groups = list(parse_task(task, data_set.labels, data_set.aliases).values())
-    if len(groups) > len(classes):
+    if len(groups) != len(classes):
         raise EEGTorchError(
             f"task={task} names {len(groups)} classes, and this detector has {len(classes)}: "
             f"{', '.join(classes)}. Merge labels with '+'."
         )
-    return {label: name for name, labels in zip(classes, groups, strict=False) for label in labels}
+    return {label: name for name, labels in zip(classes, groups, strict=True) for label in labels}
 
 
 def by_recording(table: FeatureTable) -> Iterator[tuple[str, slice]]:

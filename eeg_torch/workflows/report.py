@@ -2,7 +2,6 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,14 +23,12 @@ _MOST_EXAMPLES = 8
 _MOST_SAMPLES = 8192
 
 
-def save_report(
-    out: Path, config: Config, metrics: dict[str, Any], predictions: pd.DataFrame, labelled: Labelled
-) -> None:
+def save_report(out: Path, config: Config, run: Run, labelled: Labelled) -> None:
     """Never raises, since the results matter more than their picture. An earlier run's report is removed."""
     try:
         (out / REPORT).unlink(missing_ok=True)
-        if config["report"] and "unscored" not in metrics:
-            page = _page(config, Run(metrics, predictions), labelled)
+        if config["report"] and "unscored" not in run.metrics:
+            page = _page(config, run, labelled)
             with whole_file(out / REPORT) as draft:
                 draft.write_text(page, "utf-8")
     except Exception as fault:
@@ -61,20 +58,20 @@ def _examples(stream: FeatureStream, rows: pd.DataFrame, run: Run, best_column: 
         recording, start_s = rows.iloc[own[len(own) // 2]][["recording", "start_s"]]
         # Extraction has already given the warnings of these files and bands.
         with warnings.catch_warnings(action="ignore", category=EEGTorchWarning):
-            signal, is_whole = _start_of_row(stream, recording, start_s)
+            signal, names, is_whole = _start_of_row(stream, recording, start_s)
             try:
                 bands = bands_of(signal, channel, extractor)
             except EEGTorchError:  # the start of a row is too short for all its levels
                 bands = []
-        title = f"{name}: {recording}, {channels[channel]}, from {start_s:g} s"
+        title = f"{name}: {recording}, {names[channel]}, from {start_s:g} s"
         title += "" if is_whole else " (the start of the row)"
         samples = signal[channel].double().numpy()
         charts.append(subband_chart(title, samples, bands, extractor.sfreq, index, run.synthetic))
     return charts
 
 
-def _start_of_row(stream: FeatureStream, recording: str, start_s: float) -> tuple[Tensor, bool]:
-    """(channel, time), and whether that is all of the row."""
+def _start_of_row(stream: FeatureStream, recording: str, start_s: float) -> tuple[Tensor, list[str], bool]:
+    """(channel, time), the channels' names, and whether that is all of the row."""
     entry = next(entry for entry in stream.entries if entry.name == recording)
     source = stream.extraction.conform(entry.open(), recording)
     size = stream.extraction.windowing.size(source.sfreq)
@@ -82,5 +79,9 @@ def _start_of_row(stream: FeatureStream, recording: str, start_s: float) -> tupl
         start = first + round((start_s - onset) * source.sfreq)
         stop = last if size is None else start + size
         if first <= start < stop <= last and (size is not None or start == first):
-            return source.read(start, min(stop, start + _MOST_SAMPLES)).cpu(), stop - start <= _MOST_SAMPLES
+            return (
+                source.read(start, min(stop, start + _MOST_SAMPLES)).cpu(),
+                source.channels,
+                stop - start <= _MOST_SAMPLES,
+            )
     raise EEGTorchError(f"{recording} has changed, and has no row at {start_s:g} s.")

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import torch
 import yaml
 
@@ -14,6 +13,7 @@ from eeg_torch.devices import describe_device
 from eeg_torch.errors import require_flag, require_int
 from eeg_torch.evaluation.cross_validate import cross_validate, training_rows
 from eeg_torch.evaluation.folds import CrossValidation
+from eeg_torch.evaluation.report.run import Run
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.files import refuse_overwrite, whole_file
@@ -77,7 +77,7 @@ def train(config: Config, out: Path, progress: Progress = no_progress) -> dict[s
     model = _model(table, final, labelled.task)
     if data:
         metrics["detection"] = data.complete(model, detector)
-    _save_run(out, config, metrics, evaluation.predictions, model, labelled)
+    _save_run(out, config, Run(metrics, evaluation.predictions, evaluation.timelines), model, labelled)
     return metrics
 
 
@@ -111,18 +111,11 @@ def _model(table: FeatureTable, pipeline: Pipeline, task: dict[str, list[str]]) 
     )
 
 
-def _save_run(
-    out: Path,
-    config: Config,
-    metrics: dict[str, Any],
-    predictions: pd.DataFrame,
-    model: Model,
-    labelled: Labelled,
-) -> None:
+def _save_run(out: Path, config: Config, run: Run, model: Model, labelled: Labelled) -> None:
     with ExitStack() as stack:
         draft = {name: stack.enter_context(whole_file(out / name)) for name in RUN_FILES}
-        draft["metrics.json"].write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n", "utf-8")
-        write_csv(predictions, draft["predictions.csv"])
+        draft["metrics.json"].write_text(json.dumps(run.metrics, indent=2, allow_nan=False) + "\n", "utf-8")
+        write_csv(run.predictions, draft["predictions.csv"])
         save_model(model, draft["model.safetensors"])
         draft["config.yaml"].write_text(yaml.safe_dump(config, sort_keys=False, allow_unicode=True), "utf-8")
-        save_report(out, config, metrics, predictions, labelled)
+        save_report(out, config, run, labelled)

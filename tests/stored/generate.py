@@ -7,13 +7,16 @@ import inspect
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import torch
 
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.formats import ENDINGS, save_features
 from eeg_torch.features.table import FeatureTable
+from eeg_torch.models.alarms import AlarmRule, Grid
 from eeg_torch.models.base import HEADS, TrainingRows
+from eeg_torch.models.detection import Detection
 from eeg_torch.models.model import Model
 from eeg_torch.models.model_file import save_model
 from eeg_torch.models.pipeline import Pipeline
@@ -66,7 +69,30 @@ def model_with(head):
     return Model(extractor, pipeline, CLASSES, SFREQ, CHANNELS, {}, SAMPLES, columns, {}).eval()
 
 
+def trial_recording():
+    """Four minutes that swell and fade, with a louder rhythm from 150 to 180 s."""
+    amplitudes = [10 + 2 * (second * 0.382 % 1) + 30 * (150 <= second < 180) for second in range(240)]
+    return signals(amplitudes).transpose(0, 1).flatten(1)
+
+
+def detector():
+    spec = {"pool": ["mean"], "branches": [{"measures": ["line_length", "std"]}]}
+    extractor, window = Extractor(spec, SFREQ), {"seconds": 2, "samples": None, "overlap": 0.0}
+    features = extractor(trial_recording().unflatten(1, (-1, 64)).transpose(0, 1)).numpy()
+    detection = Detection("ictal", AlarmRule(6, 0.5, 4, 10), 2, 120, True, [0], [[7, 8], [1, 1]])
+    windows = np.arange(len(features))
+    inputs = detection.inputs(detection.track(features, Grid(2.0 * windows, 2, 2)), windows)
+    pipeline = Pipeline(["standardize"], "ridge")
+    labels = torch.from_numpy((windows >= 75) & (windows < 90)).long()
+    pipeline.fit(TrainingRows(inputs, labels, torch.from_numpy(windows), 2))
+    columns = detection.columns(extractor.columns(CHANNELS, 64))
+    classes = ["interictal", "ictal"]
+    return Model(extractor, pipeline, classes, SFREQ, CHANNELS, window, 64, columns, {}, detection).eval()
+
+
 def main():
+    if not (FOLDER / "detector.safetensors").exists():
+        save_model(detector(), FOLDER / "detector.safetensors")
     for name in [*(f"features{ending}" for ending in ENDINGS), "features-axes.npz"]:
         if not (FOLDER / name).exists():
             save_features(feature_table(), FOLDER / name, keep_axes="axes" in name)

@@ -8,7 +8,7 @@ import torch
 import eeg_torch as et
 from eeg_torch.features.formats import ENDINGS
 from eeg_torch.models.base import HEADS
-from tests.stored.generate import FOLDER, trial_signals
+from tests.stored.generate import FOLDER, trial_recording, trial_signals
 
 pytestmark = pytest.mark.filterwarnings("error::eeg_torch.errors.EEGTorchWarning")
 BUILT_IN_HEADS = {name for name in HEADS if HEADS[name].__module__.startswith("eeg_torch.")}
@@ -40,3 +40,9 @@ def test_a_model_predicts_as_on_the_day_it_was_saved(head):
     torch.testing.assert_close(
         model.predict_proba(trial_signals()), torch.tensor(expected), atol=1e-3, rtol=0
     )
+
+
+def test_a_detector_finds_the_event_of_the_day_it_was_saved():
+    detector = et.StreamingDetector(et.load_model(FOLDER / "detector.safetensors"))
+    events = detector.push(trial_recording()) + detector.finish()
+    assert [(event.onset, event.duration, event.label) for event in events] == [(150, 30, "sz")]
