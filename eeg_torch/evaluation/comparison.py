@@ -4,19 +4,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 
-def paired_p_value(first: ArrayLike, second: ArrayLike, held_out_share: float) -> float:
+def paired_p_value(first: ArrayLike, second: ArrayLike, held_out_share: float, rows: float) -> float:
     """Two-sided, by the corrected resampled t-test (Nadeau and Bengio 2003).
 
     Folds share most of their training rows, so a plain paired t-test would find differences too readily.
+    ``rows`` is the size of a fold.
     """
     from scipy.special import stdtr
 
     differences = np.asarray(first, float) - np.asarray(second, float)
     count = len(differences)
-    variance = differences.var(ddof=1) * (1 / count + held_out_share / (1 - held_out_share))
-    if variance == 0:
-        # Every fold agrees, so the sign test is all that can be said.
-        return 1.0 if differences[0] == 0 else float(2.0 ** (1 - count))
+    # A score moves in steps of one row, so folds that agree exactly still leave that much doubt.
+    spread = max(differences.var(ddof=1), 1 / (6 * rows**2))
+    variance = spread * (1 / count + held_out_share / (1 - held_out_share))
     return float(2 * stdtr(count - 1, -abs(differences.mean()) / np.sqrt(variance)))
 
 

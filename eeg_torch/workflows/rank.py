@@ -124,7 +124,8 @@ def _p_value(first: Mapping[str, Any], second: Mapping[str, Any]) -> float:
     if len(first["per_fold"]) < 2:
         return np.nan
     scores = [[fold["balanced_accuracy"] for fold in metrics["per_fold"]] for metrics in (first, second)]
-    return paired_p_value(scores[0], scores[1], first["cv"]["holdout"] or 1 / first["cv"]["folds"])
+    rows = float(np.mean([fold["rows"] for fold in first["per_fold"]]))
+    return paired_p_value(scores[0], scores[1], first["cv"]["holdout"] or 1 / first["cv"]["folds"], rows)
 
 
 def _notes(sweep: Path, runs: list[_Run]) -> list[str]:

@@ -12,11 +12,16 @@ from eeg_torch.evaluation.comparison import holm, paired_p_value
 def test_the_paired_test_is_scipys_with_a_wider_variance():
     first, second = np.random.default_rng(0).normal([[0.9], [0.87]], 0.03, (2, 10))
     plain = stats.ttest_rel(first, second)
-    assert paired_p_value(first, second, 0) == pytest.approx(plain.pvalue)
+    assert paired_p_value(first, second, 0, 50) == pytest.approx(plain.pvalue)
     corrected = plain.statistic * np.sqrt(0.1 / (0.1 + 1 / 9))
-    assert paired_p_value(first, second, 0.1) == pytest.approx(2 * stats.t.sf(abs(corrected), 9))
-    assert paired_p_value(first, first, 0.1) == 1
-    assert paired_p_value([1] * 10, [0.5] * 10, 0.1) == pytest.approx(stats.binomtest(10, 10).pvalue)
+    assert paired_p_value(first, second, 0.1, 50) == pytest.approx(2 * stats.t.sf(abs(corrected), 9))
+    assert paired_p_value(first, first, 0.1, 50) == 1
+    assert (
+        paired_p_value([1] * 10, [0.5] * 10, 0.1, 50)
+        < 1e-6
+        < 0.05
+        < paired_p_value([1, 1], [0.98] * 2, 0.5, 50)
+    )
 
 
 def test_holm_on_a_worked_example():
