@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import shutil
 import sys
 import threading
 from collections.abc import Callable
@@ -57,7 +58,7 @@ def run_in_processes(work: Callable[[int], Any], count: int, device: torch.devic
 
 
 def _run_rank(rank: int, count: int, device: torch.device, threads: int, folder: Path) -> None:
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=[folder], daemon=True).start()
     torch.set_num_threads(threads)
     loopback = "lo" if _ON_LINUX else "lo0"
     os.environ.update(
@@ -83,8 +84,9 @@ def _run_rank(rank: int, count: int, device: torch.device, threads: int, folder:
     torch.distributed.destroy_process_group()
 
 
-def _end_with_parent() -> None:
+def _end_with_parent(folder: Path) -> None:
     """A process that outlived a killed run would write into the folder of the resumed one."""
     if (parent := multiprocessing.parent_process()) is not None:
         parent.join()
+        shutil.rmtree(folder, ignore_errors=True)  # it holds a copy of the rows
         os._exit(1)
