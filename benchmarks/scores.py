@@ -1,4 +1,4 @@
-"""Accuracy on Bonn: the recipe, aeon's MiniRocket and MultiRocket, and the networks, all on the same folds."""
+"""Accuracy on Bonn, on the same folds: the recipe, aeon's MiniRocket and MultiRocket, and the networks."""
 
 import argparse
 import statistics

@@ -4,4 +4,5 @@ defaults:
   - override /features: bank
   - override /head: kernel_ridge
 
-steps: [standardize, relevance]
+# The first step bounds the cost of many channels; up to about four, it keeps every column.
+steps: [{ name: anova_f, k: 6000 }, standardize, relevance]
