@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
 from numpy.typing import ArrayLike
 from torch import Tensor
 
@@ -14,12 +16,13 @@ from eeg_torch.evaluation.report.run import Run
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.functional.inputs import as_signal
+from eeg_torch.spreadsheet import unguard
 from eeg_torch.workflows.stored import stored_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["confusion_matrix", "features", "folds", "learning_curves", "roc", "subbands"]
+__all__ = ["confusion_matrix", "features", "folds", "leaderboard", "learning_curves", "roc", "subbands"]
 
 
 def confusion_matrix(run: str | os.PathLike[str]) -> "Figure":
@@ -42,6 +45,17 @@ def learning_curves(run: str | os.PathLike[str]) -> "Figure":
     if not (charts := score_charts.learning_charts(Run.load(run))):
         raise EEGTorchError(f"{run} has no learning curves. Only networks have them, such as head=mlp.")
     return figure_of(charts)
+
+
+def leaderboard(sweep: str | os.PathLike[str]) -> "Figure":
+    """The best jobs' balanced accuracies and their intervals, in a folder that ``eeg-torch rank`` ranked."""
+    folder = Path(sweep).expanduser()
+    try:
+        lines = pd.read_csv(folder / "leaderboard.csv", dtype=str, keep_default_na=False).map(unguard)
+        lines = lines.astype(dict.fromkeys(("balanced_accuracy", "low", "high"), float))
+    except (OSError, ValueError, KeyError) as error:
+        raise EEGTorchError(f"Cannot read a leaderboard: {error}. Run eeg-torch rank {folder}.") from error
+    return figure_of([score_charts.leaderboard_chart(lines, [folder / job for job in lines["job"]])])
 
 
 def features(table: FeatureTable, columns: int | str | Sequence[str] = 6) -> "Figure":

@@ -1,5 +1,6 @@
 import io
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -85,6 +86,23 @@ def test_a_network_has_learning_curves(cli):
     assert "Loss by epoch" in Page("run/report.html").sections["learning"]
 
 
+def test_a_leaderboard_shows_each_jobs_interval(run):
+    lines = {
+        "job": ["0", "01"],
+        "task": ["=a", ""],
+        "balanced_accuracy": [0.9, 0.8],
+        "low": [0.7, 0.6],
+        "high": 1.0,
+    }
+    write_csv(pd.DataFrame(lines), run[0] / "leaderboard.csv")
+    for name in ("0", "01"):
+        (run[0] / name).mkdir()
+        shutil.copy(run[0] / "metrics.json", run[0] / name)
+    (axes,) = plots.leaderboard(run[0]).axes
+    assert texts(axes.get_yticklabels()) == ["0: =a", "01"] and "synthetic" in axes.get_title("left")
+    assert [list(line.get_xdata()) for line in axes.lines] == [[0.7, 1], [0.6, 1]]
+
+
 def table_of(values, labels):
     rows = pd.DataFrame({"recording": "", "subject": "", "label": labels, "start_s": 0.0})
     return et.FeatureTable(torch.tensor(values).float(), [f"${n}^$" for n in range(values.shape[1])], rows)
@@ -118,6 +136,7 @@ def test_bad_input_names_its_cause(run):
     extractor, ones = et.Extractor.from_preset("dwt", 100), np.ones((2, 99))
     for message, draw in {
         "Cannot read the run": lambda: plots.roc(run[0] / "missing"),
+        "Run eeg-torch rank": lambda: plots.leaderboard(run[0]),
         "Only networks": lambda: plots.learning_curves(run[0]),
         "no labels": lambda: plots.features(table_of(ones, ["", ""])),
         "Unknown column": lambda: plots.features(table_of(ones, ["a", "b"]), ["other"]),

@@ -126,6 +126,15 @@ def test_a_sweeps_report_lists_its_jobs_best_first(cli):
     assert page.after("leaks", "Grouping") == ["ok"] and "optimistic" in " ".join(page.texts)
 
 
+def test_a_detectors_report_has_its_events_and_a_timeline_for_each_recording(cli):
+    demo = "data=demo_continuous", "data.subjects=2", "data.minutes=3"
+    cli("train", "experiment=detection", *demo, "cv.folds=2", "out=run")
+    page, events = Page("run/report.html"), metrics_of("run")["events"]
+    assert page.after("events", "All", 2)[1] == f"{events['detected']} of {events['seizures']}"
+    assert page.sections["events"].count("Smoothed probability") == 4
+    assert "By recording" not in page.texts
+
+
 # The report forbids scripts, so this one runs in a copy without that rule.
 MEASURE = """<script>
 const cut = [...document.querySelectorAll("svg text, svg polyline, svg polygon")].filter(part => {

@@ -19,6 +19,7 @@ from eeg_torch.evaluation.report.score_charts import (
     folds_chart,
     leaderboard_chart,
     learning_charts,
+    options_of,
     roc_chart,
 )
 from eeg_torch.evaluation.report.svg import Frame
@@ -51,9 +52,9 @@ def sweep_report(leaderboard: pd.DataFrame, runs: list[Path], notes: list[str]) 
     return _render(
         "sweep.html",
         best,
-        options=list(leaderboard)[1 : list(leaderboard).index("balanced_accuracy")],
+        options=options_of(leaderboard),
         jobs=leaderboard.to_dict("records"),
-        ranking=leaderboard_chart(leaderboard, best.synthetic),
+        ranking=leaderboard_chart(leaderboard, runs),
         notes=notes,
     )
 

@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -23,18 +24,12 @@ class Run:
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         path = Path(folder).expanduser()
-        try:
-            metrics = json.loads((path / "metrics.json").read_text("utf-8"))
-            # As text, so that a class named "01" or "NA" keeps its name.
-            names = dict.fromkeys(("recording", "subject", "label", "predicted"), unguard)
-            return cls(
-                metrics, pd.read_csv(path / "predictions.csv", converters=names, keep_default_na=False)
-            )
-        except (OSError, ValueError) as error:
-            raise EEGTorchError(
-                f"Cannot read the run in {path}: {error}. Give the folder that eeg-torch train filled, "
-                "which holds metrics.json and predictions.csv."
-            ) from error
+        # As text, so that a class named "01" or "NA" keeps its name.
+        names = dict.fromkeys(("recording", "subject", "label", "predicted"), unguard)
+        metrics = load_metrics(path)
+        with _reading(path):
+            predictions = pd.read_csv(path / "predictions.csv", converters=names, keep_default_na=False)
+        return cls(metrics, predictions)
 
     @property
     def classes(self) -> list[str]:
@@ -43,3 +38,22 @@ class Run:
     @property
     def synthetic(self) -> bool:
         return bool(self.metrics["synthetic"])
+
+
+def load_metrics(folder: Path) -> dict[str, Any]:
+    with _reading(folder):
+        metrics = dict(json.loads((folder / "metrics.json").read_text("utf-8")))
+    if "confusion_matrix" not in metrics:
+        raise EEGTorchError(f"The run in {folder} has no held-out scores to draw.")
+    return metrics
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, TypeError) as error:
+        raise EEGTorchError(
+            f"Cannot read the run in {folder}: {error}. Give the folder that eeg-torch train filled, "
+            "which holds metrics.json and predictions.csv."
+        ) from error

@@ -1,5 +1,8 @@
 """Charts of held-out scores, and of how networks learned."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -19,7 +22,7 @@ from eeg_torch.evaluation.report.chart import (
     name_axis,
     number_axis,
 )
-from eeg_torch.evaluation.report.run import Run
+from eeg_torch.evaluation.report.run import Run, load_metrics
 
 _MOST_CLASSES_WITH_COUNTS = 12
 _ROC_STEPS = 500
@@ -51,7 +54,8 @@ def roc_chart(run: Run) -> Chart:
         if area is None or run.metrics["positive_class"] not in (None, name):
             continue
         is_own = (run.predictions["label"] == name).to_numpy()
-        marks.append(Line(*_roc(is_own, run.predictions[f"p_{name}"].to_numpy()), colour_of(index), width=2))
+        false_positives, hits = _roc(is_own, run.predictions[f"p_{name}"].to_numpy())
+        marks.append(Line(false_positives, hits, colour_of(index), width=2))
         legend.append((f"{name} (AUROC {area:.3f})", colour_of(index)))
     x, y = number_axis("False positive rate", 0, 1, 0.02), number_axis("Sensitivity", 0, 1, 0.02)
     return Chart("ROC", x, y, marks, legend, synthetic=run.synthetic)
@@ -109,14 +113,16 @@ def learning_charts(run: Run) -> list[Chart]:
     return charts
 
 
-def leaderboard_chart(leaderboard: pd.DataFrame, synthetic: bool) -> Chart:
+def options_of(leaderboard: pd.DataFrame) -> list[str]:
+    """The columns that hold the options in which the jobs differed."""
+    return list(leaderboard)[1 : list(leaderboard).index("balanced_accuracy")]
+
+
+def leaderboard_chart(leaderboard: pd.DataFrame, runs: Sequence[Path]) -> Chart:
     """The best jobs' balanced accuracies, with their intervals."""
     best = leaderboard.dropna(subset="balanced_accuracy").head(_MOST_JOBS_DRAWN)
-    options = best.iloc[:, 1 : list(best).index("balanced_accuracy")].to_numpy()
-    names = [
-        f"{job}: {', '.join(map(str, own))}".rstrip(": ")
-        for job, own in zip(best["job"], options, strict=True)
-    ]
+    options = [[str(value) for value in own if value != ""] for own in best[options_of(best)].to_numpy()]
+    names = [f"{job}: {', '.join(own)}".rstrip(": ") for job, own in zip(best["job"], options, strict=True)]
     marks: list[Mark] = [
         Line([low, high], [place, place], GREY, width=2)
         for place, (low, high) in enumerate(zip(best["low"], best["high"], strict=True))
@@ -127,4 +133,5 @@ def leaderboard_chart(leaderboard: pd.DataFrame, synthetic: bool) -> Chart:
         "Every job" if len(best) == len(leaderboard) else f"The best {len(best)} of {len(leaderboard)} jobs"
     )
     y = name_axis("", names, downward=True, longest=48)
-    return Chart(title, x, y, marks, size=(760, 70 + 20 * len(best)), synthetic=synthetic)
+    synthetic = any(load_metrics(run)["synthetic"] for run in runs[:_MOST_JOBS_DRAWN])
+    return Chart(title, x, y, marks, size=(900, 70 + 20 * len(best)), synthetic=synthetic)
