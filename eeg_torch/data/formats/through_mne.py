@@ -104,7 +104,7 @@ def _opened(file: DataFile) -> Any:
     try:
         import mne
     except ImportError:
-        raise EEGTorchError(f"Reading {file} needs MNE: pip install 'eeg-torch[mne]'.") from None
+        raise EEGTorchError(f"Reading {file} needs MNE: pip install '.[mne]'.") from None
     with _faults_named(str(file)):
         if file.ending == ".vhdr":
             return mne.io.read_raw_brainvision(file.path, verbose="error")

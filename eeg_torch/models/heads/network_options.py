@@ -29,7 +29,7 @@ class TrainerOptions:
             require_choice("trainer.logger", self.logger, ("csv", "tensorboard"))
         if self.logger == "tensorboard" and not find_spec("tensorboard"):
             raise EEGTorchError(
-                "trainer.logger=tensorboard needs TensorBoard: pip install 'eeg-torch[tensorboard]', "
+                "trainer.logger=tensorboard needs TensorBoard: pip install '.[tensorboard]', "
                 "or use trainer.logger=csv."
             )
         require_choice("trainer.precision", self.precision, ("auto", "32-true", "bf16-mixed", "16-mixed"))
