@@ -51,7 +51,7 @@ def test_messages(tmp_path, monkeypatch):
     with pytest.raises(EEGTorchError, match=r"cannot read .*a\.vhdr"):
         read(tmp_path / "a.vhdr")
     monkeypatch.setitem(sys.modules, "mne", None)
-    with pytest.raises(EEGTorchError, match=r"eeg-torch\[mne\]"):
+    with pytest.raises(EEGTorchError, match=r"install ..\[mne\]"):
         read(tmp_path / "a.vhdr")
 
 

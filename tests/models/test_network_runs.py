@@ -116,7 +116,7 @@ def test_tensorboard_reads_the_curves(tmp_path):
 
 def test_tensorboard_missing_names_the_extra(monkeypatch):
     monkeypatch.setattr(network_options, "find_spec", lambda name: None)
-    with pytest.raises(EEGTorchError, match=r"eeg-torch\[tensorboard\]"):
+    with pytest.raises(EEGTorchError, match=r"install ..\[tensorboard\]"):
         TrainerOptions(logger="tensorboard")
 
 
