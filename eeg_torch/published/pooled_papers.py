@@ -84,7 +84,7 @@ def infogain(transform: str) -> Iterator[Study]:
 def dp_pca() -> Iterator[Study]:
     cubic = {"name": "svm", "kernel": "poly", "degree": 3, "c": 1.0}
     heads = {
-        "forest": (Scoring({"name": "forest"}, 10), ()),
+        "forest": (Scoring({"name": "forest", "trees": 50}, 10), ()),
         "knn": (Scoring(_NEAREST, 10), _USES_NEAREST),
         "svm": (Scoring(cubic, 10, most_rows=2500), (*_USES_QUADRATIC_SVM, "head.degree=3")),
         "c45": (Scoring({"name": "c45"}, 10), ("head=c45",)),

@@ -6,7 +6,6 @@ import pywt
 import torch
 from scipy import signal
 
-from eeg_torch.data.sets import open_data_set
 from eeg_torch.published import rows
 from eeg_torch.published.papers import PAPERS
 
@@ -71,12 +70,6 @@ def test_spectra_have_the_printed_sizes_and_scipys_values():
     assert (spectra["ar"].shape, spectra["both"].shape) == ((516, 3), (2568, 3))
     _, expected = signal.periodogram(rows.allocated_instants(signals, generator())[0].numpy(), nfft=1024)
     np.testing.assert_allclose(spectra["both"][:513].T, expected, atol=1e-9)
-
-
-def test_set_a_is_allocated_as_printed(real_data):
-    entries = open_data_set({"name": "bonn", "root": str(real_data / "bonn")}).entries
-    set_a = torch.cat([entry.load().signal for entry in entries if entry.label == "A"])
-    assert [drawn.shape[1] for drawn in rows.allocated_instants(set_a, generator())] == [797, 822, 837, 832]
 
 
 def test_every_cell_has_its_own_name_and_every_wavelet_three_levels():

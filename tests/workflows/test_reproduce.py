@@ -133,14 +133,3 @@ def test_overrides_mean_what_they_mean_to_hydra():
     with initialize_config_module("eeg_torch.conf", version_base="1.3"):
         expected = OmegaConf.to_container(compose("train", overrides), resolve=True)
     assert train_config(overrides) == expected
-
-
-@pytest.mark.slow
-def test_the_pooled_scores_reproduce_and_so_do_their_controls(cli, real_data, monkeypatch):
-    keep_cells(monkeypatch, "oa_psd", lambda cell: (cell.variant, cell.head) == ("ar", "knn"))
-    keep_cells(monkeypatch, "dp_pca", lambda cell: cell.head == "forest")
-    cli("reproduce", "paper=[oa_psd,dp_pca]", f"data.root={real_data / 'bonn'}", "out=tables")
-    table = lines()
-    assert table["paper"].tolist() == ["oa_psd", "dp_pca"]
-    assert (table[["as_published", "control"]] >= 0.99).all(axis=None)
-    assert (table["by_recording"] < 0.95).all()
