@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -38,9 +38,9 @@ class DataFile:
     def name(self) -> str:
         return member_parts(self.members[-1])[-1] if self.members else self.path.name
 
-    @property
+    @cached_property
     def ending(self) -> str:
-        return PurePosixPath(self.name).suffix.lower()
+        return (PurePosixPath(self.name) if self.members else self.path).suffix.lower()
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:

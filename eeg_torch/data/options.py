@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from eeg_torch.errors import EEGTorchError, require_choice, require_flag, require_number
 
@@ -13,6 +14,7 @@ _MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
 _UNIT_SPELLINGS = {"micro": "u", "μ": "u", "milli": "m", "nano": "n", "volts": "v", "volt": "v"}
 
 
+@lru_cache(maxsize=256)
 def microvolts_per(unit: str) -> float | None:
     """The size of a unit of voltage in any spelling, or None for anything else."""
     unit = unit.strip().casefold()  # which turns the micro sign into a mu

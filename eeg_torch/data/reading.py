@@ -35,7 +35,7 @@ _NOTES = re.compile(
     r"([ ._-].*)?\.(txt|csv|tsv)|.*(_(events|channels|electrodes|scans|sessions)\.tsv|-summary\.txt)",
     re.I,
 )
-_BYTES_HASHED_AT_ONCE = 2**20
+_BYTES_HASHED_AT_ONCE = 2**16
 _FEWEST_BYTES_STAMPED = 2**20
 _CLOCK_TICK_SECONDS = 2  # of the coarsest file systems
 
@@ -86,7 +86,7 @@ def _recording_in(file: DataFile) -> DataFile:
 def _digest(file: DataFile, options: ReadOptions) -> str:
     file = _recording_in(file)
     companions = through_mne.companions(file) if READERS[file.ending] is through_mne.read_through_mne else []
-    digest = hashlib.sha256(repr((READER_VERSION, file.ending, sorted(vars(options).items()))).encode())
+    digest = hashlib.sha256(repr((READER_VERSION, file.ending, *vars(options).values())).encode())
     for part in (file, *companions):
         with part.open() as stream:
             while block := stream.read(_BYTES_HASHED_AT_ONCE):

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_number
 from eeg_torch.evaluation.components import join
+from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.precision import full_precision
 
 THRESHOLD = 0.7
@@ -145,7 +146,7 @@ def _similarity(left: _Block, right: _Block) -> Tensor:
     for channel in range(len(left.signals)):
         left_sums, left_spread = moments(left, right, channel, common)
         right_sums, right_spread = moments(right, left, channel, common.T)
-        products = left.signals[channel, :, :samples] @ right.signals[channel, :, :samples].T
+        products = _products(left.signals[channel, :, :samples], right.signals[channel, :, :samples])
         spread = left_spread * right_spread.T
         r = (products - left_sums * (right_sums.T / common)) / spread
         total += torch.where(spread > 0, r.abs_(), 0)
@@ -153,10 +154,15 @@ def _similarity(left: _Block, right: _Block) -> Tensor:
     return total / varying.clamp_(min=1)
 
 
+def _products(left: Tensor, right: Tensor) -> Tensor:
+    # NumPy notices a block against itself, and computes only one triangle.
+    return torch.from_numpy(left.numpy() @ right.numpy().T) if use_cpu_path(left) else left @ right.T
+
+
 def _exact_copies(signals: Sequence[Tensor]) -> list[tuple[int, int]]:
     def digest(signal: Tensor) -> bytes:
         # Adding zero makes -0.0 and 0.0 the same bytes.
-        return hashlib.sha256((signal.detach().cpu().double().contiguous() + 0.0).numpy().tobytes()).digest()
+        return hashlib.sha256((signal.double().numpy(force=True) + 0.0).tobytes()).digest()
 
     # Few recordings share their shape and first samples, so few are read in full.
     alike: dict[tuple[torch.Size, bytes], list[int]] = {}

@@ -1,4 +1,4 @@
-"""A store of arrays under content keys. An entry is whole or absent, so parallel jobs can share it."""
+"""A store of arrays under content keys. Only a whole entry is served, so parallel jobs can share it."""
 
 import hashlib
 import json
@@ -13,8 +13,7 @@ from filelock import FileLock
 from numpy.typing import NDArray
 
 from eeg_torch.data.cache_folder import cache_folder
-from eeg_torch.errors import EEGTorchError, require_flag, warn
-from eeg_torch.files import whole_file
+from eeg_torch.errors import require_flag, warn
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -34,6 +33,7 @@ class Cache:
         self.enabled = require_flag("cache.enabled", enabled)
         self.folder = (cache_folder() if dir is None else Path(str(dir)).expanduser()) / "features"
         self._writable = self.enabled
+        self._subfolders: set[str] = set()  # those known to exist
 
     def get(self, key: str) -> tuple[dict[str, Any], Arrays] | None:
         """The facts and arrays stored under ``key``; None if they are missing or damaged."""
@@ -66,12 +66,22 @@ class Cache:
         checksum = zlib.crc32(key.encode())
         for chunk in chunks:
             checksum = zlib.crc32(chunk, checksum)
+        path = self._file(key)
         try:
-            with whole_file(self._file(key)) as draft, draft.open("wb") as file:
+            if key[:2] not in self._subfolders:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                self._subfolders.add(key[:2])
+            # Written in place: until it is whole, its checksum fails.
+            with path.open("wb") as file:
                 file.writelines([checksum.to_bytes(_WORD), *chunks])
-        except EEGTorchError as error:
+        except OSError as error:
             self._writable = False
-            warn(f"{error} The job goes on without adding to the cache; cache.dir=DIR moves it.")
+            with suppress(OSError):
+                path.unlink()
+            warn(
+                f"Cannot write {path}: {error.strerror or error}. "
+                "The job goes on without adding to the cache; cache.dir=DIR moves it."
+            )
 
     @contextmanager
     def alone(self, key: str) -> Iterator[None]:
@@ -95,4 +105,4 @@ class Cache:
             file.unlink(missing_ok=True)
 
     def _file(self, key: str) -> Path:
-        return self.folder / key[:2] / f"{key[2:]}{_ENDING}"
+        return self.folder.joinpath(key[:2], f"{key[2:]}{_ENDING}")

@@ -34,11 +34,16 @@ class Classifier(LightningModule):
         super().__init__()
         self.pipeline = pipeline
         self.n_classes = require_int("n_classes", n_classes, at_least=2)
+
+    def setup(self, stage: str) -> None:
+        """A Trainer calls this. Building the metrics takes longer than fitting a small head."""
+        if hasattr(self, "test_metrics"):
+            return
         self.test_metrics = MetricCollection(
             {
-                "accuracy": MulticlassAccuracy(n_classes, average="micro"),
-                "balanced_accuracy": _BalancedAccuracy(n_classes),
-                "kappa": MulticlassCohenKappa(n_classes),
+                "accuracy": MulticlassAccuracy(self.n_classes, average="micro"),
+                "balanced_accuracy": _BalancedAccuracy(self.n_classes),
+                "kappa": MulticlassCohenKappa(self.n_classes),
             },
             prefix="test_",
             compute_groups=False,

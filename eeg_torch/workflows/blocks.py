@@ -1,6 +1,6 @@
 """A recording's windows in blocks: the unit that is read, computed and cached."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from eeg_torch.data.dataset import Entry
+from eeg_torch.data.recording import Source
 from eeg_torch.data.windows import block_readers
 from eeg_torch.errors import recorded_warnings
 from eeg_torch.features.cache import Cache, content_key
@@ -36,7 +37,9 @@ class Block:
         cache.put(self.key, self.facts, {"start_s": self.start_s, "features": features.numpy()})
 
 
-def blocks_of(entry: Entry, key: str, extraction: Extraction, cache: Cache) -> Iterator[Block]:
+def blocks_of(
+    entry: Entry, key: str, extraction: Extraction, cache: Cache, on_open: Callable[[Entry, Source], None]
+) -> Iterator[Block]:
     """Each block from the cache or else from the file, which is opened only if it is needed."""
     readers, number, count = None, 0, 1
     while number < count:
@@ -47,6 +50,7 @@ def blocks_of(entry: Entry, key: str, extraction: Extraction, cache: Cache) -> I
             with recorded_warnings() as warnings:
                 source = entry.open()
             conformed = extraction.conform(source, entry.name)
+            on_open(entry, conformed)
             readers = block_readers(
                 conformed, extraction.windowing, entry.name, extraction.nonfinite, BLOCK_MB
             )

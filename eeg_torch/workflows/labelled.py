@@ -42,13 +42,18 @@ def labelled_features(config: Config, group: str, device: torch.device, progress
     data_set, _ = apply_task(everything, config["task"])
     extraction = Extraction.from_config(config, data_set.entries, device)
     stream = FeatureStream(data_set, extraction, config, progress)
+    if group not in ("recording", "none") and _is_small(stream):
+        stream.expect_twins()
     table = stream.table()
     return Labelled(table, task, groups_in(table, group, stream), stream)
 
 
 def groups_in(table: FeatureTable, group: str, stream: FeatureStream) -> Grouping:
-    is_small = len(stream.entries) * len(stream.extraction.channels) <= MOST_SIGNALS_CHECKED
-    return choose_groups(table.rows, group, partial(stream.twins, stream.entries), is_small)
+    return choose_groups(table.rows, group, partial(stream.twins, stream.entries), _is_small(stream))
+
+
+def _is_small(stream: FeatureStream) -> bool:
+    return len(stream.entries) * len(stream.extraction.channels) <= MOST_SIGNALS_CHECKED
 
 
 def _task(config: Config, labels: Iterable[str], aliases: Mapping[str, str] | None) -> dict[str, list[str]]:

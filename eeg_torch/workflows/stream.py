@@ -10,6 +10,7 @@ from torch import Tensor
 
 from eeg_torch import __version__
 from eeg_torch.data.dataset import DataSet, Entry
+from eeg_torch.data.recording import Source
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.evaluation.twins import COMPARED_SAMPLES, find_twins
 from eeg_torch.features.cache import Cache, content_key
@@ -52,6 +53,7 @@ class FeatureStream:
         self._progress = progress
         self._key = extraction.key
         self._digests: dict[str, str] = {}
+        self._starts: dict[str, Tensor] | None = None
         self._columns: list[str] = []
         self._lengths: set[int] = set()
 
@@ -80,6 +82,10 @@ class FeatureStream:
         rows = pd.concat([part.rows for part in parts], ignore_index=True)
         return FeatureTable(torch.cat([part.features for part in parts]), self._columns, rows, self.meta)
 
+    def expect_twins(self) -> None:
+        """Keeps the start of each recording that is read from here on, so that ``twins`` need not read it."""
+        self._starts = {}
+
     def twins(self, entries: list[Entry]) -> dict[str, int]:
         """The twin group of each recording that can be read. Exact copies are listed in ``meta``."""
         key = content_key(
@@ -93,6 +99,7 @@ class FeatureStream:
             # Files that cannot be read are all empty, which makes them no copies.
             copies, groups = [pair for pair in twins.copies if starts[pair[0]].numel()], twins.groups
             self._cache.put(key, {"copies": copies}, {"groups": groups})
+        self._starts = None
         self.meta["copies"] = [[entries[index].name for index in pair] for pair in copies]
         return dict(zip((entry.name for entry in entries), groups.tolist(), strict=True))
 
@@ -100,11 +107,15 @@ class FeatureStream:
     def _conformed_to(self) -> list[Any]:
         return [self.meta["sfreq"], self.meta["channels"]]
 
+    def _keep_start(self, entry: Entry, source: Source) -> None:
+        if self._starts is not None:
+            self._starts[entry.name] = _start(source)
+
     def _start_of(self, entry: Entry) -> Tensor:
+        if self._starts and entry.name in self._starts:
+            return self._starts[entry.name]
         try:
-            source = self.extraction.conform(entry.open(), entry.name)
-            # Cloned, so that a view does not keep a whole recording in memory.
-            return source.read(0, min(source.n_samples, COMPARED_SAMPLES)).clone()
+            return _start(self.extraction.conform(entry.open(), entry.name))
         except EEGTorchError:
             if not self._skips:
                 raise
@@ -125,7 +136,8 @@ class FeatureStream:
         for entry in self.entries:
             kept = 0
             try:
-                for block in blocks_of(entry, self._key + self._digest(entry), self.extraction, self._cache):
+                key = self._key + self._digest(entry)
+                for block in blocks_of(entry, key, self.extraction, self._cache, self._keep_start):
                     kept += len(block.start_s)
                     yield block
             except EEGTorchError as fault:
@@ -158,8 +170,9 @@ class FeatureStream:
             self._columns = columns
             self._lengths.add(samples)
             self.meta["samples"] = samples if len(self._lengths) == 1 else None
-        texts = np.array([(block.entry.name, block.entry.subject, block.entry.label) for block in batch])
-        rows = pd.DataFrame(texts.repeat([len(block.start_s) for block in batch], 0), columns=TEXT_FIELDS)
+        texts = [(block.entry.name, block.entry.subject, block.entry.label) for block in batch]
+        block_of_row = np.arange(len(batch)).repeat([len(block.start_s) for block in batch])
+        rows = pd.DataFrame(texts, columns=TEXT_FIELDS).take(block_of_row).reset_index(drop=True)
         rows["start_s"] = np.concatenate([block.start_s for block in batch])
         features = [block.features for block in batch if block.features is not None]
         return FeatureTable(
@@ -180,6 +193,13 @@ class FeatureStream:
             warn(f"Rows with a flat channel: {meta['flat_windows']}. They are kept, with finite features.")
         if meta["dropped_windows"]:
             warn(f"Windows left out for NaN or inf: {meta['dropped_windows']}.")
+
+
+def _start(source: Source) -> Tensor:
+    if source.n_samples <= COMPARED_SAMPLES:
+        return source.read(0, source.n_samples)
+    # Cloned, so that a view does not keep a whole recording in memory.
+    return source.read(0, COMPARED_SAMPLES).clone()
 
 
 def _remembered_digest(entry: Entry, cache: Cache) -> str:

@@ -53,7 +53,8 @@ def _column_of_integers(file: DataFile) -> NDArray[np.int64] | None:
     except ValueError:
         return None
     # An empty row or a lone minus sign would leave fewer numbers than lines.
-    return values if len(values) == content.count(b"\n") + 1 else None
+    lines = np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")) + 1
+    return values if len(values) == lines else None
 
 
 def _axes(sheet: Sheet, grid: Grid) -> list[str]:
