@@ -1,5 +1,7 @@
 """Parquet: a column for each row field and each feature, and ``meta`` in the footer."""
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable
 # The footer, which stays in memory, has an entry for each column of each row group: so groups are large.
 GROUP_BYTES = 128 * 2**20
 _MOST_GROUP_ROWS = 2**18
+_BUFFER_BYTES = 2**20
 _META_KEY = b"eeg_torch"
 
 
@@ -23,43 +26,56 @@ def write(stream: Stream, draft: Path) -> None:
         + [pa.field("start_s", pa.float64())]
         + [pa.field(name, pa.float32(), nullable=False) for name in stream.columns]
     )
+    with (
+        pa.output_stream(draft, compression=None, buffer_size=_BUFFER_BYTES) as file,
+        pq.ParquetWriter(
+            file,
+            schema,
+            compression="none",
+            use_dictionary=list(TEXT_FIELDS),
+            write_statistics=list(ROW_FIELDS),
+            write_page_checksum=True,
+            store_schema=False,
+        ) as writer,
+        ThreadPoolExecutor(1, "eeg_torch_writer") as background,
+    ):
+        # One group is written while the next is filled.
+        writing = background.submit(lambda: None)
+        for group in _row_groups(stream, schema):
+            writing.result()
+            writing = background.submit(writer.write_batch, group, len(group))
+            del group  # so that its memory is freed once it is written
+        writing.result()
+        writer.add_key_value_metadata({_META_KEY: stream.meta()})
+
+
+def _row_groups(stream: Stream, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
     # Odd, since a stride that is a power of two makes transposing slow.
     capacity = min(_MOST_GROUP_ROWS, GROUP_BYTES // (4 * len(stream.columns))) | 1
     by_column = np.empty((len(stream.columns), capacity), np.float32)
     fields: dict[str, list[str | float]] = {name: [] for name in ROW_FIELDS}
-    with pq.ParquetWriter(
-        draft,
-        schema,
-        compression="none",
-        use_dictionary=list(TEXT_FIELDS),
-        write_statistics=list(ROW_FIELDS),
-        write_page_checksum=True,
-        store_schema=False,
-    ) as writer:
-        for block in stream.blocks():
-            while len(block):
-                filled = len(fields["start_s"])
-                rows, block = block[: capacity - filled], block[capacity - filled :]
-                by_column[:, filled : filled + len(rows)] = rows.features.T
-                for name, values in (rows.texts | {"start_s": rows.start_s.tolist()}).items():
-                    fields[name] += values
-                if filled + len(rows) == capacity:
-                    _flush(writer, fields, by_column)
-        if fields["start_s"]:
-            _flush(writer, fields, by_column)
-        writer.add_key_value_metadata({_META_KEY: stream.meta()})
+    for block in stream.blocks():
+        while len(block):
+            filled = len(fields["start_s"])
+            rows, block = block[: capacity - filled], block[capacity - filled :]
+            by_column[:, filled : filled + len(rows)] = rows.features.T
+            for name, values in (rows.texts | {"start_s": rows.start_s.tolist()}).items():
+                fields[name] += values
+            if filled + len(rows) == capacity:
+                yield _record_batch(schema, fields, by_column)
+                by_column, fields = np.empty_like(by_column), {name: [] for name in ROW_FIELDS}
+    if fields["start_s"]:
+        yield _record_batch(schema, fields, by_column)
 
 
-def _flush(
-    writer: pq.ParquetWriter, fields: dict[str, list[str | float]], by_column: NDArray[np.float32]
-) -> None:
+def _record_batch(
+    schema: pa.Schema, fields: dict[str, list[str | float]], by_column: NDArray[np.float32]
+) -> pa.RecordBatch:
     count, capacity = len(fields["start_s"]), by_column.shape[1]
     flat = pa.array(by_column.reshape(-1))
-    arrays = [pa.array(values, writer.schema.field(name).type) for name, values in fields.items()]
+    arrays = [pa.array(values, schema.field(name).type) for name, values in fields.items()]
     arrays += [flat.slice(start, count) for start in range(0, len(flat), capacity)]
-    writer.write_batch(pa.record_batch(arrays, schema=writer.schema), row_group_size=count)
-    for values in fields.values():
-        values.clear()
+    return pa.record_batch(arrays, schema=schema)
 
 
 def read(path: Path) -> FeatureTable:

@@ -1,6 +1,7 @@
 """The parts of a table on their way to a file, checked and regrouped into blocks of a steady size."""
 
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -78,13 +79,15 @@ class Stream:
         waiting: list[Rows] = []
         count = 0
         for part in self._checked():
-            for start in range(0, len(part), size):
-                waiting.append(part[start : start + size])
+            # Equal pieces leave no small remainder, which would have to be joined to the next.
+            pieces = max(1, math.ceil(len(part) / size))
+            for piece in range(pieces):
+                waiting.append(part[len(part) * piece // pieces : len(part) * (piece + 1) // pieces])
                 count += len(waiting[-1])
-                if count >= size:
+                if 2 * count >= size:
                     yield self._joined(waiting)
                     waiting, count = [], 0
-        if waiting:
+        if count:
             yield self._joined(waiting)
 
     def whole(self, most_bytes: float = np.inf, refusal: str = "") -> Rows:
