@@ -1,5 +1,7 @@
 """The ``eeg-torch`` command. Heavy imports wait until a verb needs them."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -14,9 +16,12 @@ from eeg_torch.errors import EEGTorchError, EEGTorchWarning, unknown_name
 
 # Verbs without a config. Each module has ``run(arguments) -> exit code``.
 _PLAIN_VERBS = {"list": "listing", "doctor": "doctor", "cache": "cache", "rank": "rank"}
+_PASSES_BETWEEN_FULL_COLLECTIONS = 500  # Python's own is 10
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is the command's own
+        _spare_the_imports_from_collection()
     verb, *arguments = (sys.argv[1:] if argv is None else list(argv)) or ["--help"]
     try:
         with plain_warnings():
@@ -30,6 +35,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("stopped", file=sys.stderr)
         return 130
+
+
+def _spare_the_imports_from_collection() -> None:
+    """Torch and Lightning make a million lasting objects, and each full collection would visit them all."""
+    young, middle, _ = gc.get_threshold()
+    gc.set_threshold(young, middle, _PASSES_BETWEEN_FULL_COLLECTIONS)
+    atexit.register(gc.freeze)  # or the interpreter collects several times more as it exits
 
 
 def _run(verb: str, arguments: list[str]) -> int:
