@@ -16,4 +16,5 @@ def test_the_recipe_tells_bonns_five_classes_apart(cli, real_data, tmp_path):
     # The saved model takes any length, and owes nothing to a recording's offset.
     model = et.load_model(tmp_path / "run" / "model.safetensors")
     halves = np.array([np.loadtxt(next(root.rglob(f"{letter}001.*")))[:2048] for letter in "ZONFS"])
-    assert list(model.predict(halves[:, None] + 1000)) == list("ABCDE")
+    with pytest.warns(UserWarning, match="4097 samples"):
+        assert list(model.predict(halves[:, None] + 1000)) == list("ABCDE")
