@@ -12,7 +12,6 @@ from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_number
 from eeg_torch.evaluation.components import join
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.precision import full_precision
 
 THRESHOLD = 0.7
@@ -146,17 +145,12 @@ def _similarity(left: _Block, right: _Block) -> Tensor:
     for channel in range(len(left.signals)):
         left_sums, left_spread = moments(left, right, channel, common)
         right_sums, right_spread = moments(right, left, channel, common.T)
-        products = _products(left.signals[channel, :, :samples], right.signals[channel, :, :samples])
+        products = left.signals[channel, :, :samples] @ right.signals[channel, :, :samples].T
         spread = left_spread * right_spread.T
         r = (products - left_sums * (right_sums.T / common)) / spread
         total += torch.where(spread > 0, r.abs_(), 0)
         varying += spread > 0
     return total / varying.clamp_(min=1)
-
-
-def _products(left: Tensor, right: Tensor) -> Tensor:
-    # NumPy notices a block against itself, and computes only one triangle.
-    return torch.from_numpy(left.numpy() @ right.numpy().T) if use_cpu_path(left) else left @ right.T
 
 
 def _exact_copies(signals: Sequence[Tensor]) -> list[tuple[int, int]]:
