@@ -42,10 +42,10 @@ def cross_validate_detector(
         is_held_out = split.fold_of_row[first_rows] == split.fold
         with in_subfolder(split.name):
             detector = training.fit(
-                [recordings[i] for i in np.flatnonzero(~is_held_out)], seed + split.repeat
+                [recordings[i] for i in np.flatnonzero(~is_held_out).tolist()], seed + split.repeat
             )
         parts = []
-        for place in np.flatnonzero(is_held_out):
+        for place in np.flatnonzero(is_held_out).tolist():
             own = detector.probabilities(recordings[place])
             timelines.append(detector.timeline(recordings[place], own[:, training.target]))
             parts.append(own[kept[place]])

@@ -212,7 +212,7 @@ class _LiveScores:
         return result, grid
 
     def _grid(self, start: int, stop: int) -> Grid:
-        return Grid((self._first + np.arange(start, stop)) * self._timing[1], *self._timing)
+        return Grid((self._first + np.arange(start, stop, dtype=np.float64)) * self._timing[1], *self._timing)
 
     def _backgrounds(self) -> Estimate | None:
         if self._background is None:

@@ -82,7 +82,7 @@ def detector_data(
     detection = replace(training.detection, level_columns=level_columns(table.columns))
     recordings = _recordings(table, truths, extraction, detection, labelling)
 
-    labels = np.concatenate([one.labels for one in recordings] or [[-1]])
+    labels = np.concatenate([one.labels for one in recordings] or [np.empty(0, np.int64)])
     for label, name in enumerate(labelling.labels):
         if not (labels == label).any():
             raise EEGTorchError(f"No window is {name}, so there is nothing to learn. {_HOW_TO_GET[name]}")

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import torch
 
-from eeg_torch.data.recording import Recording, Stretch
+from eeg_torch.data.recording import LazyRecording, Recording, Stretch
+from eeg_torch.functional.resampling import resample
 from eeg_torch.workflows.resampled import at_rate
 
 
@@ -24,3 +25,18 @@ def test_pieces_join_to_each_stretchs_own_wave(old, new):
     for (start, stop, _), phase in zip(source.stretches, (0, 2), strict=True):
         expected = wave(np.arange(stop - start) / new, phase)
         np.testing.assert_allclose(joined[0, start:stop][50:-50], expected[50:-50], atol=5e-3)
+
+
+def test_a_long_piece_is_read_in_parts():
+    signal = torch.randn(512, 9000, generator=torch.Generator().manual_seed(0))
+    lengths = []
+
+    def read(start, stop):
+        lengths.append(stop - start)
+        return signal[:, start:stop]
+
+    source = LazyRecording(read, 256, ["C3"] * 512, [], [Stretch(0, 9000, 0.0)])
+    torch.testing.assert_close(
+        at_rate(source, 64).read(0, 2250), resample(signal, 256, 64), atol=1e-4, rtol=0
+    )
+    assert max(lengths) < 4500
