@@ -29,8 +29,8 @@ def as_markdown(table: pd.DataFrame, seed: int) -> str:
     legend = "\n".join(f"- {column}: {meaning}" for column, meaning in LEGEND.items())
     parts = [
         f"# Reproduction\n\nAccuracies as fractions, with seed {seed}.\n\n{legend}",
-        "A control well above the share of the largest class means that the protocol's score does not "
-        "depend on the classes being real.",
+        "A control well above the share of the largest class means that the protocol scores well "
+        "even where the classes are not real.",
         f"## The highest printed figure of each task\n\n{_grid(main_lines(table))}",
         *(f"## {paper}\n\n{_grid(lines)}" for paper, lines in table.groupby("paper", sort=False)),
     ]
