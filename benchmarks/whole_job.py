@@ -20,6 +20,7 @@ from hydra import compose, initialize_config_module
 from numpy.typing import NDArray
 from omegaconf import OmegaConf
 from scipy.sparse.csgraph import connected_components
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import StratifiedGroupKFold, cross_val_predict
 from sklearn.neighbors import KNeighborsClassifier
@@ -37,6 +38,8 @@ from eeg_torch.workflows.train import train
 
 CLASS_OF_LETTER = {"Z": "AB", "O": "AB", "N": "CD", "F": "CD", "S": "E"}
 PEER_HEADS = {"knn": KNeighborsClassifier(5), "svm": SVC(C=10)}
+# Our SVM always gives probabilities, from three inner folds. The plain peer gives only classes.
+CALIBRATED_SVM = CalibratedClassifierCV(SVC(C=10), cv=3, ensemble=False)
 # The two deal groups into folds in their own ways, which moves the score.
 _SCORE_TOLERANCE = 0.02
 _COPIES = 10
@@ -58,7 +61,7 @@ def files_in(bonn: Path) -> list[Path]:
     return [file for letter in CLASS_OF_LETTER for file in sorted(bonn.rglob(f"{letter}???.[tT][xX][tT]"))]
 
 
-def peer(bonn: Path, head: str) -> Result:
+def peer(bonn: Path, head: Any) -> Result:
     files = files_in(bonn)
     signals = np.stack([np.loadtxt(file) for file in files])
     labels = np.array([CLASS_OF_LETTER[file.name[0]] for file in files])
@@ -71,7 +74,7 @@ def peer(bonn: Path, head: str) -> Result:
         bands.append(np.stack(statistics, -1).reshape(len(band), -1))
     features = np.hstack(bands)
     _, groups = connected_components(np.abs(np.corrcoef(signals)) > 0.7)
-    model = make_pipeline(StandardScaler(), PEER_HEADS[head])
+    model = make_pipeline(StandardScaler(), head)
     folds = StratifiedGroupKFold(10, shuffle=True, random_state=0)
     predicted = cross_val_predict(model, features, labels, groups=groups, cv=folds)
     return features, groups, balanced_accuracy_score(labels, predicted)
@@ -112,13 +115,16 @@ def check_agreement(head: str, ours: Result, theirs: Result) -> None:
 def comparisons(options: argparse.Namespace, scratch: str) -> Iterator[timing.Comparison]:
     files = files_in(options.bonn)
     floor = "Reading the bytes", lambda: [file.read_bytes() for file in files]
-    for head in PEER_HEADS:
+    for head, their_head in PEER_HEADS.items():
         data = "data=bonn", f"data.root='{options.bonn}'", "task=AB-CD-E"
         config = config_of(*data, f"head={head}", f"device={options.device}")
-        theirs = "NumPy, PyWavelets, scikit-learn", partial(peer, options.bonn, head)
+        theirs = "NumPy, PyWavelets, scikit-learn", partial(peer, options.bonn, their_head)
         ours = partial(to_the_score, config, scratch)
-        check_agreement(head, ours(), peer(options.bonn, head))
+        check_agreement(head, ours(), peer(options.bonn, their_head))
         yield timing.Comparison(f"Files to the score, {head}", ours, *theirs, *floor, target=3)
+        if head == "svm":
+            calibrated = "The same, with probabilities", partial(peer, options.bonn, CALIBRATED_SVM)
+            yield timing.Comparison("Files to the score, svm, both calibrated", ours, *calibrated, *floor)
         whole = partial(whole_train, config, scratch)
         yield timing.Comparison(f"All of train (model, files, report), {head}", whole, *theirs, *floor)
 

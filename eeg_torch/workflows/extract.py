@@ -1,6 +1,6 @@
 """The ``extract`` verb: recordings to a feature file."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -77,7 +77,7 @@ def extract(config: Config, out: Path, progress: Progress = no_progress) -> tupl
 
 def _stream(
     config: Config, export: Export, shard: Shard, device: torch.device, progress: Progress
-) -> FeatureStream:
+) -> Iterable[FeatureTable]:
     data_set, _ = apply_task(open_data_set(config["data"]), config["task"])
     extraction = Extraction.from_config(config, data_set.entries, device)
     if export.subbands:
@@ -91,5 +91,11 @@ def _stream(
     # Only labelled rows are trained on. The first shard speaks for all, since twins lie across shards.
     comparable = len(data_set.entries) * len(extraction.channels) <= _MOST_SIGNALS_COMPARED
     if data_set.labels and comparable and shard.index == 0:
-        stream.meta["twins"] = twin_lists(stream.twins(data_set.entries))
+        return _with_twins(stream, data_set.entries)
     return stream
+
+
+def _with_twins(stream: FeatureStream, entries: list[Entry]) -> Iterator[FeatureTable]:
+    stream.expect_twins()
+    yield from stream
+    stream.meta["twins"] = twin_lists(stream.twins(entries))

@@ -42,7 +42,8 @@ def labelled_features(config: Config, group: str, device: torch.device, progress
     data_set, _ = apply_task(everything, config["task"])
     extraction = Extraction.from_config(config, data_set.entries, device)
     stream = FeatureStream(data_set, extraction, config, progress)
-    if group not in ("recording", "none") and _is_small(stream):
+    has_subjects = all(entry.subject for entry in stream.entries)
+    if group not in ("recording", "none") and (_is_small(stream) or not has_subjects):
         stream.expect_twins()
     table = stream.table()
     return Labelled(table, task, groups_in(table, group, stream), stream)

@@ -1,5 +1,6 @@
 """Streaming extraction: the cache, unreadable files, channels and rates."""
 
+import json
 import os
 import subprocess
 import sys
@@ -214,3 +215,17 @@ def test_a_model_finds_its_channels_and_rate_in_a_new_file(cli):
 
     write_edf("new.edf", {"T7": new["T3"], "O1": new["T4"]}, 200)
     assert "no channel T4" in cli(*command, "out=q.csv", fails=True).err
+
+
+@pytest.mark.parametrize("job", [("extract", "out=f.npz"), ("train", "head=knn", "report=false", "out=run")])
+def test_a_file_is_parsed_once_for_its_features_and_its_twins(cli, class_folders, monkeypatch, job):
+    (class_folders / "slow" / "copy.txt").write_bytes((class_folders / "slow" / "slow5.txt").read_bytes())
+    opened, open_entry = [], Entry.open
+    monkeypatch.setattr(Entry, "open", lambda self: opened.append(self.name) or open_entry(self))
+    cli(job[0], *TEXT_JOB[1:], *job[1:], "cv.folds=2")
+    assert len(opened) == 1 + len(set(opened)) == 26  # the first also sets the channels and the rate
+    if job[0] == "extract":
+        facts = et.load_features("f.npz").meta
+    else:
+        facts = json.loads(Path("run/metrics.json").read_text())["data"]
+    assert [[Path(name).stem for name in pair] for pair in facts["copies"]] == [["copy", "slow5"]]
