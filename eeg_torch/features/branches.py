@@ -65,8 +65,9 @@ def _alike(bands: list[Band]) -> list[list[Band]]:
 def _window_of(bands: list[Band], windows: int, memory_mb: float) -> Window:
     """Its values are (row, band, window, channel, time)."""
     split = [split_windows(band.signal, windows, f"The band '{band.name}'").transpose(1, 2) for band in bands]
-    values = torch.stack(split, 1) if len(split) > 1 else split[0].unsqueeze(1).contiguous()
-    return Window(values, bands[0].sfreq, memory_mb)
+    values = torch.stack(split, 1) if len(split) > 1 else split[0].unsqueeze(1)
+    # `contiguous` would leave odd strides on axes of size one, and those make `matmul` go row by row.
+    return Window(values.contiguous().view(-1).view(values.shape), bands[0].sfreq, memory_mb)
 
 
 def _measure(branch: Branch, bands: list[Band], window: Window) -> list[Block]:
@@ -76,7 +77,7 @@ def _measure(branch: Branch, bands: list[Band], window: Window) -> list[Block]:
         if not measures:
             continue
         results = [_apply(measure, window) for measure in measures]
-        values = torch.cat([values for values, _ in results], -1).movedim(3, 1)
+        values = torch.cat([values for values, _ in results], -1).to(window.values.dtype).movedim(3, 1)
         labels = [(m, name) for m, (_, names) in zip(measures, results, strict=True) for name in names]
         names = tuple(band.name for band in bands)
         blocks.append(Block(values, "all" if bands[0].merged else scope, branch, names, labels))
@@ -104,4 +105,4 @@ def _apply(measure: Bound[Measure], window: Window) -> tuple[Tensor, list[str | 
         values = values.unsqueeze(-1)
     if scope == "all":
         values = values.unsqueeze(-2)
-    return values.to(window.values.dtype), names
+    return values, names

@@ -16,11 +16,11 @@ from eeg_torch.features.branches import Block, measure_chunk
 from eeg_torch.features.layout import arrange, name_columns
 from eeg_torch.features.presets import load_preset
 from eeg_torch.features.spec import read_spec
-from eeg_torch.functional.cpu_workers import map_chunks
+from eeg_torch.functional.cpu_chunks import map_chunks, rows_per_chunk
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import as_signal
 from eeg_torch.functional.precision import full_precision
-from eeg_torch.functional.window import CACHE_SAMPLES, DEFAULT_MEMORY_MB
+from eeg_torch.functional.window import DEFAULT_MEMORY_MB
 
 # Part of every cache key: raise it when the same spec starts to give other values.
 EXTRACTOR_VERSION = 1
@@ -28,7 +28,8 @@ EXTRACTOR_VERSION = 1
 # A band, its windows, their sorted and centred forms and powers, and the indices of a GPU's sort.
 _COPIES_PER_SAMPLE = 12
 # Threads take turns to call operators, and an extractor calls many: its chunks pay beyond the cache.
-_CPU_CHUNK_BYTES = 2**22
+_CPU_CHUNK_BYTES = 6 * 2**20
+_CPU_BANDS_BYTES = 16 * 2**20
 _LONG_SIGNAL_SECONDS = 16
 _LONG_SIGNAL_SAMPLES = 4096
 
@@ -108,10 +109,11 @@ class Extractor(nn.Module):
         memory_mb = self.memory_mb / (torch.get_num_threads() if on_cpu else 1)
         copies = (_COPIES_PER_SAMPLE + self._plan.copies) * self._plan.growth
         budget = memory_mb * 2**20 / copies
+        if on_cpu:
+            budget = min(budget, _CPU_CHUNK_BYTES, _CPU_BANDS_BYTES / self._plan.growth)
         fewest = channels if self._plan.across_channels else 1
-        signals = max(
-            fewest, int((min(budget, _CPU_CHUNK_BYTES) if on_cpu else budget) / dtype.itemsize / samples)
-        )
+        signal_bytes = samples * dtype.itemsize
+        signals = max(fewest, int(budget / signal_bytes))
 
         def measure(chunk: Tensor) -> list[Block]:
             chunk = chunk.to(device, dtype)
@@ -124,8 +126,11 @@ class Extractor(nn.Module):
         pieces = []
         done = 0
         while done < rows:
-            most = signals / channels
-            chunks = x[done:].split(_even_share(x[done:], most) if on_cpu else _power_of_two_within(most))
+            chunks = x[done:].split(
+                rows_per_chunk(rows - done, channels * signal_bytes, signals * signal_bytes)
+                if on_cpu
+                else _power_of_two_within(signals / channels)
+            )
             try:
                 for piece in each(partial(extract_rows, signals=signals), chunks):
                     pieces.append(piece)
@@ -159,14 +164,6 @@ def _power_of_two_within(count: float) -> int:
     return 1 << max(0, int(count).bit_length() - 1)
 
 
-def _even_share(x: Tensor, most: float) -> int:
-    """Rows in a chunk, at most ``most``, that give each thread the same work if there is enough for all."""
-    threads, most = torch.get_num_threads(), max(1, int(most))
-    chunks = threads * math.ceil(len(x) / most / threads)
-    worth_a_thread = math.ceil(CACHE_SAMPLES / 4 / x[0].numel())
-    return min(most, max(math.ceil(len(x) / chunks), worth_a_thread))
-
-
 def _join_channels(parts: list[list[Block]]) -> list[Block]:
     if len(parts) == 1:
         return parts[0]
@@ -179,8 +176,7 @@ def _join_channels(parts: list[list[Block]]) -> list[Block]:
 def _pad_rows(x: Tensor) -> Tensor:
     """Repeat the last row up to one of four sizes an octave, since a GPU keeps an FFT plan for each shape."""
     step = _power_of_two_within(len(x) / 4)
-    rows = torch.arange(math.ceil(len(x) / step) * step, device=x.device)
-    return x.index_select(0, rows.clamp(max=len(x) - 1))
+    return torch.cat([x, x[-1:].expand(-len(x) % step, -1, -1)])
 
 
 def _check_shape(x: Tensor) -> None:
@@ -196,7 +192,7 @@ def _check_shape(x: Tensor) -> None:
 
 def _check_finite(x: Tensor, sfreq: float) -> None:
     # A sum is one pass and one host sync. Only if it is not finite are the rows searched.
-    if x.is_meta or x.detach().sum(dtype=torch.promote_types(x.dtype, torch.float32)).isfinite():
+    if x.is_meta or math.isfinite(x.detach().sum(dtype=torch.promote_types(x.dtype, torch.float32))):
         return
     for row, signals in enumerate(x.detach()):
         faults = ~signals.isfinite()

@@ -26,11 +26,15 @@ def arrange(plan: Plan, blocks: list[Block]) -> Tensor:
     """(row, feature) from blocks that hold every channel."""
     pieces = []
     for group in _groups(plan, blocks):
-        values = torch.cat([block.values.flatten(2) for block in group], -1)
+        values = _joined([block.values.flatten(2) for block in group])
         if plan.pool and group[0].scope != "all":
             values = _pooled(values, plan.pool)
         pieces.append(values.flatten(1))
-    return torch.cat(pieces, -1)
+    return _joined(pieces)
+
+
+def _joined(pieces: list[Tensor]) -> Tensor:
+    return torch.cat(pieces, -1) if len(pieces) > 1 else pieces[0]
 
 
 def _pooled(values: Tensor, pool: list[str]) -> Tensor:

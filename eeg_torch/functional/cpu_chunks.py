@@ -1,66 +1,93 @@
-"""NumPy work on the CPU, over chunks of rows that stay in cache, on as many threads as torch uses."""
+"""Work on the CPU, over chunks of rows that stay in cache, one chunk to a core.
 
+Letting torch spread each small operator over the cores is slower: between operators its idle threads spin,
+and take the cores from NumPy's sort and FFT.
+"""
+
+import math
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
-CHUNK_BYTES = 1 << 20
-_FEWEST_BYTES_PER_THREAD = 1 << 19
+Chunk = TypeVar("Chunk")
+Result = TypeVar("Result")
+
+# Threads hand the interpreter over at every call, so a chunk pays even somewhat beyond the cache.
+_CHUNK_BYTES = 2**21
+_FEWEST_BYTES_PER_THREAD = 2**19
 # The FFT vectorises over rows, and is slow for those left over from a group.
 _ROW_GROUP = 8
+# NumPy copies rows shorter than its buffer through it, which for all but the shortest is slower.
+_BUFFER_ITEMS = 128
+
+
+def rows_per_chunk(rows: int, row_bytes: float, chunk_bytes: float) -> int:
+    """As many as fit ``chunk_bytes`` and give each thread the same work, if there is enough for all."""
+    threads, most = torch.get_num_threads(), max(1, int(chunk_bytes / row_bytes))
+    chunks = threads * max(1, math.ceil(rows / most / threads))
+    return min(most, max(math.ceil(rows / chunks), math.ceil(_FEWEST_BYTES_PER_THREAD / row_bytes)))
+
+
+def map_chunks(work: Callable[[Chunk], Result], chunks: Sequence[Chunk]) -> Iterator[Result]:
+    """``work`` on each chunk, in order and without gradients, on as many threads as torch uses.
+
+    Each of those threads keeps to one core, so a call from within ``work`` is a plain loop.
+    """
+    threads = torch.get_num_threads()
+    work = torch.no_grad()(work)
+    if threads == 1 or len(chunks) == 1:
+        return map(work, chunks)
+    return _pool(os.getpid(), threads).map(work, chunks)
 
 
 def map_rows(
     work: Callable[..., object],
     inputs: Sequence[Tensor],
     shapes: Sequence[Sequence[int]],
-    chunk_bytes: int = CHUNK_BYTES,
+    chunk_bytes: int = _CHUNK_BYTES,
 ) -> list[Tensor]:
     """A result ``(..., *shape)`` for each shape, from CPU tensors ``(..., time)`` with the same leading axes.
 
     ``work(*inputs, *results)`` gets NumPy views of a chunk, ``(row, time)`` and ``(row, *shape)``, and fills
-    the results. It should keep to NumPy and SciPy, which release the GIL and start no threads of their own.
+    the results.
     """
     arrays = [x.reshape(-1, x.shape[-1]).numpy(force=True) for x in inputs]
     rows, leading = arrays[0], inputs[0].shape[:-1]
     # NumPy asks for huge pages, which makes the first write to a large result much cheaper.
     results = [np.empty((len(rows), *shape), rows.dtype) for shape in shapes]
-    share = max(rows.nbytes // torch.get_num_threads(), _FEWEST_BYTES_PER_THREAD)
-    step = max(1, min(chunk_bytes, share) // (rows.shape[1] * rows.itemsize))
+    step = rows_per_chunk(len(rows), rows.shape[1] * rows.itemsize, chunk_bytes)
     if step > _ROW_GROUP:
         step += -step % _ROW_GROUP
-    starts = range(0, len(rows), step)
-    waiting = list(reversed(starts))
 
-    def drain() -> None:
+    def fill(start: int) -> None:
         # Like torch, pass NaN and inf on without a warning.
         with np.errstate(all="ignore"):
-            while True:
-                try:
-                    start = waiting.pop()
-                except IndexError:
-                    return
-                work(*(array[start : start + step] for array in (*arrays, *results)))
+            np.setbufsize(_BUFFER_ITEMS)  # until the end of `errstate`
+            work(*(array[start : start + step] for array in (*arrays, *results)))
 
-    threads = min(torch.get_num_threads(), len(starts))
-    others = [_pool(os.getpid()).submit(drain) for _ in range(threads - 1)]
-    try:
-        drain()
-    finally:
-        waiting.clear()
-        started = [other for other in others if not other.cancel()]
-        wait(started)
-    for other in started:
-        other.result()
+    list(map_chunks(fill, range(0, len(rows), step)))
     return [torch.from_numpy(result.reshape(*leading, *result.shape[1:])) for result in results]
 
 
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
     """A pool for each process, since a forked child inherits no threads."""
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="eeg_torch")
+    return ThreadPoolExecutor(threads, "eeg_torch_chunk", _keep_to_one_core, (threading.Lock(),))
+
+
+def _keep_to_one_core(lock: threading.Lock) -> None:
+    # The setting holds for the calling thread, and as the default for later threads. A passing thread puts
+    # that default back.
+    with lock:
+        default = torch.get_num_threads()
+        torch.set_num_threads(1)
+        restore = threading.Thread(target=torch.set_num_threads, args=(default,))
+        restore.start()
+        restore.join()

@@ -1,21 +1,21 @@
 """Curves of any dimension, as (..., dimension, time), and their Douglas-Peucker simplification."""
 
-import math
-
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int, require_number
-from eeg_torch.functional.cpu_workers import map_chunks
+from eeg_torch.functional.cpu_chunks import map_chunks, rows_per_chunk
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import as_signal, signal_transform
 
 # Squared distances that agree to this share of their triangle's size are equal, on any device.
 _ROUNDING = 1e-13
-# A CPU chunk holds this many values, and a point's bookkeeping weighs about as much as 16 coordinates.
-_CPU_CHUNK_VALUES = 2**20
+_CPU_CHUNK_BYTES = 2**23
+# A point's bookkeeping weighs about as much as this many coordinates.
 _VALUES_PER_POINT = 16
+# Dropping the settled points is work saved on a CPU, but on a GPU also a wait for the host.
+_LEVELS_PER_WAIT = 4
 
 
 @signal_transform
@@ -32,9 +32,9 @@ def douglas_peucker(x: Tensor | ArrayLike, tolerance: float | Tensor, *, levels:
     too if it is more than ``tolerance`` away; of equally far ones, the earliest. ``tolerance`` is a number,
     or a tensor with one for each curve. A curve with NaN or inf keeps its ends only.
 
-    All open intervals of all curves split together, a level at a time, and each level waits for the host once
-    to drop the settled points. With ``levels``, exactly that many run and nothing waits; a curve that needs
-    more is left coarser than the tolerance.
+    All open intervals of all curves split together, a level at a time. A GPU waits for the host every fourth
+    level, to drop the settled points. With ``levels``, exactly that many run and nothing waits; a curve that
+    needs more is left coarser than the tolerance.
     """
     curves = as_signal(x).detach()
     _require_curves(curves)
@@ -47,12 +47,8 @@ def douglas_peucker(x: Tensor | ArrayLike, tolerance: float | Tensor, *, levels:
         return _simplify(curves[rows], limits[rows], levels)
 
     if use_cpu_path(curves) and len(curves) > 1:
-        # Equal chunks, as many for each thread.
-        threads = torch.get_num_threads()
-        rounds = math.ceil(
-            len(curves) * points * (dimensions + _VALUES_PER_POINT) / (_CPU_CHUNK_VALUES * threads)
-        )
-        chunks = torch.arange(len(curves)).tensor_split(min(len(curves), rounds * threads))
+        curve_bytes = 8 * points * (dimensions + _VALUES_PER_POINT)
+        chunks = torch.arange(len(curves)).split(rows_per_chunk(len(curves), curve_bytes, _CPU_CHUNK_BYTES))
         kept = torch.cat(list(map_chunks(simplify, chunks)))
     else:
         kept = _simplify(curves, limits, levels)
@@ -102,7 +98,8 @@ def _simplify(curves: Tensor, tolerances: Tensor, levels: int | None) -> Tensor:
     chord = squared_distance(left, right)[interval]
     limit = torch.where(curves.isfinite().flatten(1).all(-1), tolerances.square(), torch.nan)[interval]
 
-    for _ in range(levels or points):
+    levels_per_wait = 1 if use_cpu_path(curves) else _LEVELS_PER_WAIT
+    for level in range(1, (levels or points) + 1):
         if not len(point):
             break
         split = _splits(interval, to_left, to_right, chord, limit)
@@ -120,7 +117,7 @@ def _simplify(curves: Tensor, tolerances: Tensor, levels: int | None) -> Tensor:
             torch.where(before, to_new_end, to_right),
         )
         interval = 2 * interval + ~before
-        if levels is None:
+        if levels is None and level % levels_per_wait == 0:
             if curves.is_meta:
                 break  # no values can say when to stop, and each level runs the same operators
             still_open = (split != index).nonzero().squeeze(-1)

@@ -64,9 +64,7 @@ def _on_cpu(x: Tensor, offset: Tensor, bins: _Bins) -> Tensor:
     def work(rows: np.ndarray, level: np.ndarray, result: np.ndarray) -> None:
         spectrum = fourier_cpu.rfft(np.subtract(rows, level, order="C"))
         for band, (start, stop) in enumerate(bins):
-            masked = np.zeros_like(spectrum)
-            masked[:, start:stop] = spectrum[:, start:stop]
-            fourier_cpu.irfft(masked, out=result[:, band])
+            fourier_cpu.irfft_of_band(spectrum, start, stop, out=result[:, band])
             if start == 0:
                 result[:, band] += level
 

@@ -72,10 +72,10 @@ def _passes(spectrum: Tensor, response: Tensor, tolerance: float, max_passes: in
     decays = [(1 - response).square_()]
     while 2 ** len(decays) < max_passes:
         decays.append(decays[-1].square())
-    passes = 1 + (excess.sum(-1, keepdim=True) >= 0).double()
+    passes = 1 + excess.sum(-1, keepdim=True).ge_(0)
     for bit, decay in reversed(list(enumerate(decays))):
         later = decay.mul_(excess)
-        goes_on = (later.sum(-1, keepdim=True) >= 0).double()
+        goes_on = later.sum(-1, keepdim=True).ge_(0)
         excess.lerp_(later, goes_on)  # a choice by row, at a fraction of the cost of torch.where
         passes.add_(goes_on, alpha=2**bit)
     return passes.clamp(max=max_passes)

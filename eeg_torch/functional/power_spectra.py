@@ -1,6 +1,7 @@
 """One-sided power spectral densities, in the signal's unit squared per Hz."""
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from eeg_torch.errors import require_choice, require_int, require_number
@@ -16,11 +17,7 @@ _TAPERS = {"boxcar": 1.0, "hann": 0.5, "hamming": 0.54}
 @signal_transform
 def periodogram(x: Tensor, sfreq: float, *, taper: str = "boxcar") -> Tensor:
     """``(..., time)`` to ``(..., time // 2 + 1)``, at ``k * sfreq / time`` Hz. The mean is taken off."""
-    sfreq = require_number("sfreq", sfreq, above=0)
-    samples = x.shape[-1]
-    weights = constant(x, _unit_taper, require_choice("taper", taper, _TAPERS), samples)
-    spectrum = fourier.rfft(Window(x).centred * weights)
-    return (spectrum.real.square() + spectrum.imag.square()) * constant(x, one_sided, samples, sfreq)
+    return _mean_density(x.unsqueeze(-2), sfreq, taper)
 
 
 @signal_transform
@@ -30,7 +27,17 @@ def welch(
     """The mean periodogram of segments of ``min(segment, time)`` samples that overlap by a fraction."""
     segment = min(require_int("segment", segment), x.shape[-1])
     shared = int(segment * require_number("overlap", overlap, at_least=0, below=1))
-    return periodogram(x.unfold(-1, segment, segment - shared), sfreq, taper=taper).mean(-2)
+    return _mean_density(x.unfold(-1, segment, segment - shared), sfreq, taper)
+
+
+def _mean_density(segments: Tensor, sfreq: float, taper: str) -> Tensor:
+    sfreq = require_number("sfreq", sfreq, above=0)
+    samples = segments.shape[-1]
+    weights = constant(segments, _unit_taper, require_choice("taper", taper, _TAPERS), samples)
+    spectra = fourier.rfft(Window(segments).centred * weights)
+    # Parting the real from the imaginary is slow, and so is left until after the mean.
+    real, imaginary = torch.view_as_real(spectra).square().mean(-3).unbind(-1)
+    return (real + imaginary) * constant(segments, one_sided, samples, sfreq)
 
 
 def one_sided(samples: int, sfreq: float) -> np.ndarray:

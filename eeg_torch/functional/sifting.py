@@ -5,13 +5,13 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu_workers import map_chunks
+from eeg_torch.functional.cpu_chunks import map_chunks, rows_per_chunk
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import offset_of
 
 # A step below this share of the signal's range is rounding, and makes no extremum.
 _LEVEL = 1e-11
-_CPU_CHUNK_SAMPLES = 2**16
+_CPU_CHUNK_BYTES = 2**20
 
 
 def turns(rows: Tensor) -> Tensor:
@@ -50,7 +50,8 @@ def sift(x: Tensor, modes: int, find_modes: Callable[[Tensor], list[Tensor]]) ->
 
     rows = x.reshape(-1, x.shape[-1])
     if use_cpu_path(x):
-        result = torch.cat(list(map_chunks(decompose, rows.split(max(1, _CPU_CHUNK_SAMPLES // x.shape[-1])))))
+        chunks = rows.split(rows_per_chunk(len(rows), 8 * x.shape[-1], _CPU_CHUNK_BYTES))
+        result = torch.cat(list(map_chunks(decompose, chunks)))
     else:
         result = decompose(rows)
     return result.view(*x.shape[:-1], modes + 1, x.shape[-1])

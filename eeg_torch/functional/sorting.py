@@ -9,8 +9,8 @@ from torch import Tensor
 from eeg_torch.functional.cpu_chunks import map_rows
 from eeg_torch.functional.dispatch import use_cpu_path
 
-# NumPy sorts a row this short in registers. A longer one is partitioned first, at up to four times the cost.
-_SHORT_ROW = 512
+# NumPy sorts a row this short in registers. A longer one is partitioned first, at up to five times the cost.
+_SHORT_ROW_BYTES = 2048
 
 
 class Ranks:
@@ -33,7 +33,7 @@ class Ranks:
     def at(self, rank: int) -> Tensor:
         """``sorted[..., rank]``, from a cheaper sort where there is one."""
         length = self._x.shape[-1]
-        if not self._on_cpu or length <= _SHORT_ROW or "sorted" in vars(self):
+        if not self._on_cpu or length * self._x.itemsize <= _SHORT_ROW_BYTES or "sorted" in vars(self):
             return self.sorted[..., rank]
         # The samples from this rank up form one run across the peak: the run whose lower end is highest.
         run, middle = length - rank, length // 2
@@ -44,12 +44,28 @@ class Ranks:
 
 def _sort(rows: np.ndarray, result: np.ndarray) -> None:
     result[:] = rows
-    result.sort()
+    _sort_in_place(result)
+
+
+def _sort_in_place(rows: np.ndarray) -> None:
+    if not _SHORT_ROW_BYTES < rows[0].nbytes <= 2 * _SHORT_ROW_BYTES:
+        rows.sort()
+        return
+    middle = rows.shape[1] // 2
+    low, high = rows[:, :middle], rows[:, middle:]
+    low.sort()
+    high.sort()
+    # A rising and a falling half, compared place by place, part into the smaller and the larger samples.
+    falling = high[:, middle - 1 :: -1].copy()
+    np.maximum(low, falling, out=high[:, :middle])
+    np.minimum(low, falling, out=low)
+    low.sort()
+    high.sort()
 
 
 def _sort_halves(rows: np.ndarray, result: np.ndarray) -> None:
     middle = rows.shape[1] // 2
     _sort(rows[:, :middle], result[:, :middle])
     falling = np.negative(rows[:, middle:], out=result[:, middle:])
-    falling.sort()
+    _sort_in_place(falling)
     np.negative(falling, out=falling)

@@ -6,12 +6,14 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_choice
-from eeg_torch.functional.cpu_workers import map_chunks
+from eeg_torch.functional.cpu_chunks import map_chunks, rows_per_chunk
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import signal_transform
-from eeg_torch.functional.window import CACHE_SAMPLES, Window, root, split_windows
+from eeg_torch.functional.window import Window, root, split_windows
 
 DEFAULT_STATS = ("min", "max", "mean", "median", "q1", "q3", "range", "std", "skew", "var")
+# A chunk this large stays in a CPU's cache, and still outweighs the cost of calling each operator.
+_CPU_CHUNK_BYTES = 2**22
 
 
 def _mode(window: Window) -> Tensor:
@@ -74,7 +76,8 @@ def window_stats(x: Tensor, windows: int = 1, stats: Sequence[str] = DEFAULT_STA
         window = Window(values)
         return torch.stack([statistic(window) for statistic in statistics], -1)
 
-    if not use_cpu_path(x) or x.numel() <= CACHE_SAMPLES:
+    if not use_cpu_path(x) or not x.numel():
         return measure(split)
-    chunks = split.reshape(-1, *split.shape[-2:]).split(max(1, CACHE_SAMPLES // x.shape[-1]))
+    rows = split.reshape(-1, *split.shape[-2:])
+    chunks = rows.split(rows_per_chunk(len(rows), rows[0].nbytes, _CPU_CHUNK_BYTES))
     return torch.cat(list(map_chunks(measure, chunks))).view(*split.shape[:-1], len(names))

@@ -1,7 +1,7 @@
 """The wavelet filter banks on a CPU, as products with a small banded matrix.
 
-Convolutions with one channel are slow there. Sixteen outputs at a time are one row of a matrix product,
-which BLAS runs near the processor's peak, zeros and all.
+Convolutions with one channel are slow there. A vector register's worth of outputs is one row of a matrix
+product, which BLAS runs near the processor's peak, zeros and all.
 """
 
 from collections.abc import Iterator
@@ -11,9 +11,9 @@ import numpy as np
 from torch import Tensor
 
 from eeg_torch.functional import wavelets
-from eeg_torch.functional.cpu_chunks import CHUNK_BYTES, map_rows
+from eeg_torch.functional.cpu_chunks import map_rows
 
-_BLOCK = 16
+_BLOCK_BYTES = 64
 _LOW, _HIGH = 0, 1
 _padding_sources = lru_cache(maxsize=512)(wavelets.padding_sources)
 
@@ -23,22 +23,27 @@ class _BandedFilter:
 
     def __init__(self, filters: np.ndarray, stride: int, dtype: np.dtype) -> None:
         phases, taps = filters.shape
-        self.step = _BLOCK // phases * stride
+        self.block = _BLOCK_BYTES // dtype.itemsize
+        self.step = self.block // phases * stride
         self.span = self.step - stride + taps
         # BLAS takes no overlapping rows, so neighbouring blocks go to separate products.
         self.products = -(-self.span // self.step)
-        self.matrix = np.zeros((self.span, _BLOCK), dtype)
-        for output in range(_BLOCK):
+        self.matrix = np.zeros((self.span, self.block), dtype)
+        for output in range(self.block):
             start = output // phases * stride
             self.matrix[start : start + taps, output] = filters[output % phases]
         # Room after a signal for its padding and for the last, partly unused blocks.
-        self.slack = 2 * self.span + self.products * max(self.step, _BLOCK)
+        self.slack = 2 * self.span + self.products * max(self.step, self.block)
 
     def apply(self, source: np.ndarray, target: np.ndarray, start: int, count: int) -> None:
         """Write ``count`` outputs, rounded up to whole blocks, into ``target`` from ``start`` on."""
-        blocks = -(-count // (_BLOCK * self.products))
+        blocks = -(-count // (self.block * self.products))
         windows = self._blocks(source, 0, blocks, self.step, self.span)
-        np.matmul(windows, self.matrix, out=self._blocks(target, start, blocks, _BLOCK, _BLOCK))
+        outputs = self._blocks(target, start, blocks, self.block, self.block)
+        if len(source) > blocks:
+            # Fewer and taller products: each takes the same block of every signal.
+            windows, outputs = windows.swapaxes(0, 2), outputs.swapaxes(0, 2)
+        np.matmul(windows, self.matrix, out=outputs)
 
     def _blocks(self, rows: np.ndarray, start: int, blocks: int, step: int, span: int) -> np.ndarray:
         size = rows.itemsize
@@ -103,8 +108,7 @@ def dwt(
                 np.add(band, shift * gain, out=result)
 
     sizes = wavelets.band_lengths(rows.shape[1], wavelets.filter_length(wavelet), levels, mode)
-    # The deep levels are little work for each call, so longer chunks pay.
-    return map_rows(work, [rows, offset], [(size,) for size in sizes], 2 * CHUNK_BYTES)
+    return map_rows(work, [rows, offset], [(size,) for size in sizes])
 
 
 def dwt_bands(rows: Tensor, offset: Tensor, wavelet: str, levels: int, mode: str) -> Tensor:

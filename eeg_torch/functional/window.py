@@ -13,8 +13,6 @@ from eeg_torch.functional.sorting import Ranks
 Shared = TypeVar("Shared")
 
 DEFAULT_MEMORY_MB = 1024
-# Samples in a chunk that stays in a CPU's cache and still outweighs the cost of calling each operator.
-CACHE_SAMPLES = 2**19
 
 
 def split_windows(x: Tensor, windows: int, name: str = "The signal") -> Tensor:
@@ -32,6 +30,8 @@ def split_windows(x: Tensor, windows: int, name: str = "The signal") -> Tensor:
 
 def root(x: Tensor) -> Tensor:
     """The square root, with a gradient of 0 at 0 where torch's is infinite."""
+    if not x.requires_grad:
+        return x.sqrt()
     zero = x == 0
     return x.masked_fill(zero, 1).sqrt().masked_fill(zero, 0)
 
@@ -91,20 +91,19 @@ class Window:
         return self.range == 0
 
     @cached_property
-    def _mean_and_centred(self) -> tuple[Tensor, Tensor]:
+    def _rest_and_centred(self) -> tuple[Tensor, Tensor]:
         # Taking a sample off first is exact on a large offset, and leaves true zeros in a flat window.
-        anchor = self.values[..., :1]
-        shifted = self.values - anchor
+        shifted = self.values - self.values[..., :1]
         rest = shifted.mean(-1, keepdim=True)
-        return (anchor + rest).squeeze(-1), shifted.sub_(rest)
+        return rest.squeeze(-1), shifted.sub_(rest)
 
-    @property
+    @cached_property
     def mean(self) -> Tensor:
-        return self._mean_and_centred[0]
+        return self.values[..., 0] + self._rest_and_centred[0]
 
     @property
     def centred(self) -> Tensor:
-        return self._mean_and_centred[1]
+        return self._rest_and_centred[1]
 
     @cached_property
     def scale(self) -> Tensor:
@@ -147,15 +146,12 @@ class Window:
         value = self._ranks.at(int(rank))
         if fraction:
             value = torch.lerp(value, self._ranks.at(int(rank) + 1), fraction)
-        return self.keep_nan(value)
+        # Ranks would hide a NaN, and the maximum passes it on.
+        return value.clamp(max=self.maximum)
 
     def keep_nan(self, value: Tensor) -> Tensor:
         """``value``, but NaN for a window that holds one. Ranks and counts would hide it."""
-        return value.masked_fill(self._has_nan, torch.nan)
-
-    @cached_property
-    def _has_nan(self) -> Tensor:
-        return self.maximum.isnan()
+        return value.masked_fill(self.maximum.isnan(), torch.nan)
 
     def unless_flat(self, value: Tensor, flat: float = 0.0) -> Tensor:
         """``value``, (...) or (..., k), with ``flat`` in flat windows."""

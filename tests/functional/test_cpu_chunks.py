@@ -4,7 +4,7 @@ import torch
 from torch.testing import assert_close
 
 from eeg_torch import functional as EF
-from eeg_torch.functional.cpu_chunks import map_rows
+from eeg_torch.functional.cpu_chunks import map_rows, rows_per_chunk
 from eeg_torch.functional.dispatch import portable_path
 from tests.functional.contract import noise
 
@@ -23,6 +23,15 @@ def test_every_row_is_done_once_and_keeps_its_place():
     assert torch.equal(result, x + y)
 
 
+@pytest.mark.parametrize(
+    ("rows", "row_bytes", "expected"),
+    [(100, 2**16, 25), (20, 2**16, 10), (3, 2**16, 8), (0, 2**16, 8), (5, 2**30, 1)],
+    ids=["two rounds", "one round", "too little to share", "no rows", "a row over the limit"],
+)
+def test_chunks_fit_their_limit_and_are_shared_evenly(rows, row_bytes, expected):
+    assert rows_per_chunk(rows, row_bytes, 2**21) == expected
+
+
 def test_an_error_in_any_chunk_reaches_the_caller():
     def work(rows, result):
         if (rows == 37).any():
@@ -38,7 +47,7 @@ def test_an_error_in_any_chunk_reaches_the_caller():
     ids=["dwt", "dwt_bands", "tqwt", "fft_bands"],
 )
 def test_transforms_over_several_chunks_equal_the_portable_path(function):
-    x = noise(130, 1214, dtype=torch.float32)
+    x = noise(230, 1214, dtype=torch.float32)
     with portable_path():
         expected = function(x)
     assert_close(function(x), expected, rtol=0, atol=2e-5)

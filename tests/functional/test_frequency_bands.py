@@ -65,3 +65,15 @@ def test_an_offset_reaches_only_the_band_from_zero(path, device):
 def test_bad_bands_are_explained(bands, message):
     with pytest.raises(EEGTorchError, match=message):
         EF.fft_bands(noise(256), 173.61, bands)
+
+
+@pytest.mark.parametrize("samples", [151, 2 * 163, 4097, 4098])
+@pytest.mark.parametrize(("dtype", "tolerance"), [(torch.float32, 5e-6), (torch.float64, 1e-13)])
+def test_lengths_with_a_large_prime_factor_match_a_masked_fft(samples, dtype, tolerance):
+    bands = [(0, 2), (1.001, 1.002), (4, 13), (45, 50), (0, 50)]
+    x = noise(3, samples, dtype=dtype)
+    spectrum, frequency = np.fft.rfft(x.double().numpy()), np.arange(samples // 2 + 1) * 100 / samples
+    expected = [
+        np.fft.irfft(spectrum * ((low <= frequency) & (frequency < high)), samples) for low, high in bands
+    ]
+    np.testing.assert_allclose(EF.fft_bands(x, 100, bands), np.stack(expected, 1), rtol=0, atol=tolerance)

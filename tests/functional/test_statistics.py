@@ -9,7 +9,7 @@ from torch.testing import assert_close
 
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.functional import statistics, window_stats
-from eeg_torch.functional.cpu_workers import map_chunks
+from eeg_torch.functional.cpu_chunks import map_chunks
 from eeg_torch.functional.dispatch import portable_path
 from eeg_torch.functional.sorting import Ranks
 from eeg_torch.functional.window import Window
@@ -104,12 +104,14 @@ class TestValues:
         assert torch.equal(window_stats(x, 2, ALL).isnan(), expected)
 
 
-@pytest.mark.parametrize("samples", [513, 600])
-def test_every_rank_of_a_long_row_matches_a_full_sort(samples):
+@pytest.mark.parametrize("samples", [257, 512, 513, 601, 1026])
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_every_rank_of_a_long_row_matches_a_full_sort(samples, dtype):
     ramp = torch.arange(samples, dtype=torch.float64)
-    x = torch.stack([noise(samples), noise(samples).round(), ramp, -ramp, 0 * ramp])
+    x = torch.stack([noise(samples), noise(samples).round(), ramp, -ramp, 0 * ramp]).to(dtype)
     ranks = Ranks(x)
     assert torch.equal(torch.stack([ranks.at(rank) for rank in range(samples)], -1), x.sort().values)
+    assert torch.equal(ranks.sorted, x.sort().values)
 
 
 def test_gradients_are_right_and_finite_on_a_flat_window():
@@ -121,7 +123,7 @@ def test_gradients_are_right_and_finite_on_a_flat_window():
 
 @pytest.mark.usefixtures("two_threads")
 def test_chunks_on_several_threads_keep_their_order(monkeypatch):
-    monkeypatch.setattr(statistics, "CACHE_SAMPLES", 200)
+    monkeypatch.setattr(statistics, "_CPU_CHUNK_BYTES", 1600)
     x = noise(5, 3, 101).requires_grad_()
     with torch.inference_mode():
         assert_close(window_stats(x, 4, ALL), reference(x.detach(), 4))

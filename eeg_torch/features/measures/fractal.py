@@ -1,7 +1,6 @@
 """Fractal dimensions, and exponents of how a signal's fluctuations grow with the span of time."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 import torch
@@ -76,7 +75,6 @@ def _hurst_spans(samples: int) -> tuple[int, ...]:
     return tuple(spans.tolist())
 
 
-@lru_cache(maxsize=1024)
 def _range_of_noise(span: int) -> float:
     """The expected rescaled range of white noise (Anis and Lloyd 1976, with the factor of Peters 1994)."""
     factor = (span - 0.5) / span
@@ -87,18 +85,28 @@ def _range_of_noise(span: int) -> float:
     return front * factor * float(np.sqrt(span / np.arange(1, span) - 1).sum())
 
 
-def _rescaled_range(rows: Tensor, span: int) -> Tensor:
-    """The mean over every beginning of every stretch of ``span`` samples, but for constant ones."""
+def _by_count(span: int) -> np.ndarray:
+    """For each beginning of a stretch: its share of the span, its count of samples, and √(count − 1)."""
+    count = np.arange(1, span + 1)
+    return np.stack([count / span, count, np.sqrt(count - 1)])
+
+
+def _rescaled_range(rows: Tensor, span: int) -> tuple[Tensor, Tensor]:
+    """The sum over every beginning of every stretch of ``span`` samples, and how many are not constant."""
     stretches = rows[:, : rows.shape[-1] // span * span].unflatten(-1, (-1, span))
     shifted = stretches - stretches[..., :1]
-    count = torch.arange(1, span + 1, device=rows.device, dtype=rows.dtype)
+    share, count, degrees = constant(rows, _by_count, span)
     sums = running_sum(shifted)
-    walk = sums - sums[..., -1:] * (count / span)
+    walk = sums.addcmul(sums[..., -1:], share, value=-1)
     ranges = walk.cummax(-1).values - walk.cummin(-1).values
-    variances = (running_sum(shifted.square()) - sums.square() / count) / (count - 1).clamp(min=1)
-    varying = variances > 0
-    rescaled = ranges * torch.where(varying, variances, torch.inf).rsqrt()
-    return rescaled.sum((-2, -1)) / varying.sum((-2, -1)).clamp(min=1)
+    squares = running_sum(shifted.square()).addcdiv(sums.square(), count, value=-1)
+    varying = squares > 0
+    rescaled = ranges * torch.where(varying, squares, torch.inf).rsqrt()
+    return (rescaled @ degrees).sum(-1), varying.sum((-2, -1))
+
+
+def _corrections(spans: tuple[int, ...]) -> np.ndarray:
+    return np.array([math.sqrt(span) / _range_of_noise(span) for span in spans])
 
 
 @register_measure(
@@ -114,8 +122,9 @@ def hurst_exp(window: Window) -> Tensor:
 
     def corrected(rows: Tensor) -> Tensor:
         rows = rows.double()
-        return torch.stack(
-            [_rescaled_range(rows, n) * (math.sqrt(n) / _range_of_noise(n)) for n in spans], -1
+        sums, counts = zip(*(_rescaled_range(rows, span) for span in spans), strict=True)
+        return ratio(torch.stack(sums, -1), torch.stack(counts, -1).double()) * constant(
+            rows, _corrections, spans
         )
 
     return power_law_exponent(spans, by_rows(corrected, window.values, 96 * window.length, window.memory_mb))
