@@ -4,9 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.hydra import Hydra
+from hydra.core.config_search_path import ConfigSearchPath
 from hydra.types import RunMode, TaskFunction
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 
 from eeg_torch.cli.ledger import Ledger
 from eeg_torch.cli.one_device import refuse_devices_in_overrides
@@ -15,6 +17,21 @@ from eeg_torch.errors import EEGTorchError
 
 # The second keeps a private Ray on the loopback address, on Linux too.
 _PRIVATE_RAY = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+
+
+class _ComposesOnce(ConfigLoaderImpl):
+    """Hydra composes each job to check it, and again to launch it. Here the first serves for both."""
+
+    def __init__(self, search_path: ConfigSearchPath) -> None:
+        super().__init__(search_path)
+        self._jobs: dict[tuple[str, ...], DictConfig] = {}
+
+    def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
+        key = tuple(sweep_overrides)
+        # A config that has a number was launched, and belongs to that job.
+        if key not in self._jobs or not OmegaConf.is_missing(self._jobs[key].hydra.job, "num"):
+            self._jobs[key] = super().load_sweep_config(master_config, sweep_overrides)
+        return self._jobs[key]
 
 
 def sweep(hydra: Hydra, verb: str, config_name: str, job: TaskFunction, overrides: list[str]) -> None:
@@ -30,6 +47,8 @@ def sweep(hydra: Hydra, verb: str, config_name: str, job: TaskFunction, override
     overrides.append(f"hydra.sweep.dir={quote(str(folder.absolute()))}")
     if settings.runtime.choices["hydra/launcher"] == "ray":
         _keep_ray_private(hydra.compose_config(config_name, overrides, RunMode.MULTIRUN).hydra)
+    if settings.runtime.choices["hydra/launcher"] == "basic":  # others would pickle the loader for every job
+        hydra.config_loader = _ComposesOnce(hydra.config_loader.get_search_path())
 
     ledger = Ledger(folder)
     ledger.forget_failures()

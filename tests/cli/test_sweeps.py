@@ -60,6 +60,11 @@ def test_each_job_of_an_extraction_sweep_gets_its_own_file(cli):
     assert 2 * len(one.columns) == len(two.columns) and torch.equal(two.features, named.features)
 
 
+def test_a_job_that_a_sweep_lists_twice_runs_once(cli):
+    printed = cli(*EXTRACT, "features.windows=1,1", "hydra.sweep.dir=sweep")
+    assert "Job 1" in printed.out and printed.out.count("Already finished") == 1
+
+
 def test_parallel_jobs_take_the_gpus_in_turn(monkeypatch, tmp_path):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
