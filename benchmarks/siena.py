@@ -62,10 +62,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         clips, manifest = single_channels(data, scratch), scratch / "manifest.csv"
-        for title, rows in (("clips", clips), ("clips-and-bonn", clips + bonn(data))):
+        trials = [("clips", clips, []), ("clips-and-bonn", clips + bonn(data), [])]
+        for title, rows, head in [*trials, ("clips-forest", clips, ["head=forest"])]:
             out = (options.out or scratch) / title
             pd.DataFrame(rows).to_csv(manifest, index=False)
-            run("train", "experiment=detection", "data=manifest", f"data.root={manifest}", f"out={out}")
+            run(
+                "train", "experiment=detection", "data=manifest", f"data.root={manifest}", *head, f"out={out}"
+            )
             run("detect", f"model={out}", *siena, f"out={out}")
             table = pd.read_csv(out / "siena_PN00-1_F8_events.tsv", sep="\t")
             found = [Event(*row) for row in table.query("eventType == 'sz'").to_numpy()[:, :3]]

@@ -8,7 +8,7 @@ from hydra.errors import HydraException
 
 from eeg_torch.errors import EEGTorchError
 
-_PATH_KEYS = {"data.root", "out", "model", "cache.dir", "hydra.run.dir", "hydra.sweep.dir"}
+_PATH_KEYS = {"data.root", "bern.root", "out", "model", "cache.dir", "hydra.run.dir", "hydra.sweep.dir"}
 _TEXT_KEYS = _PATH_KEYS | {"task"}
 # Mappings whose keys the user invents, so that Hydra would ask for a leading "+".
 _OPEN_MAPPINGS = ("tune.grid.",)
