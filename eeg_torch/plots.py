@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int, unknown_name
-from eeg_torch.evaluation.report import feature_charts, score_charts, signal_charts
+from eeg_torch.evaluation.report import event_charts, feature_charts, score_charts, signal_charts
 from eeg_torch.evaluation.report.figures import figure_of
 from eeg_torch.evaluation.report.run import Run
 from eeg_torch.features.extractor import Extractor
@@ -22,7 +22,16 @@ from eeg_torch.workflows.stored import stored_labels
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["confusion_matrix", "features", "folds", "leaderboard", "learning_curves", "roc", "subbands"]
+__all__ = [
+    "confusion_matrix",
+    "features",
+    "folds",
+    "leaderboard",
+    "learning_curves",
+    "roc",
+    "subbands",
+    "timeline",
+]
 
 
 def confusion_matrix(run: str | os.PathLike[str]) -> "Figure":
@@ -45,6 +54,12 @@ def learning_curves(run: str | os.PathLike[str]) -> "Figure":
     if not (charts := score_charts.learning_charts(Run.load(run))):
         raise EEGTorchError(f"{run} has no learning curves. Only networks have them, such as head=mlp.")
     return figure_of(charts)
+
+
+def timeline(run: str | os.PathLike[str], recording: str) -> "Figure":
+    """A detector's probability over a held-out recording, with the annotated and the detected events."""
+    saved = Run.load(run)
+    return figure_of(event_charts.timeline_charts([saved.timeline(recording)], saved.synthetic))
 
 
 def leaderboard(sweep: str | os.PathLike[str]) -> "Figure":

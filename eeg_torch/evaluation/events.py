@@ -74,7 +74,7 @@ def event_scores(counts: Iterable[Counts]) -> dict[str, Any]:
     return dict(zip(EVENT_SCORES, scores, strict=True)) | total._asdict()
 
 
-def score_timelines(timelines: Iterable[Timeline], longest_s: float = LONGEST_EVENT_S) -> dict[str, Any]:
+def score_timelines(timelines: Sequence[Timeline], longest_s: float = LONGEST_EVENT_S) -> dict[str, Any]:
     """Over all recordings, and for each subject. Recordings without a subject stand together under ""."""
     counts = defaultdict(list)
     for timeline in timelines:
@@ -85,4 +85,14 @@ def score_timelines(timelines: Iterable[Timeline], longest_s: float = LONGEST_EV
     return event_scores(one for own in counts.values() for one in own) | {
         "mean_over_subjects": {key: float(np.mean(each)) if each else None for key, each in defined.items()},
         "per_subject": per_subject,
+        # Reversed twice, so that the first repeat speaks for a recording.
+        "per_recording": dict(reversed({one.recording: _facts(one) for one in reversed(timelines)}.items())),
     }
+
+
+def _facts(timeline: Timeline) -> dict[str, Any]:
+    def spans(events: Sequence[Event]) -> list[list[float]]:
+        return [[float(event.onset), float(event.duration)] for event in events]
+
+    times = {"window_s": timeline.grid.window_s, "hop_s": timeline.grid.hop_s, "end_s": timeline.end_s}
+    return {"annotated": spans(timeline.reference), "detected": spans(timeline.alarms), **times}

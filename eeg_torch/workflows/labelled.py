@@ -10,7 +10,10 @@ from eeg_torch.data.sets import open_data_set
 from eeg_torch.data.task import apply_task, parse_task
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.evaluation.grouping import Grouping, choose_groups
+from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.table import FeatureTable
+from eeg_torch.models.model import Model
+from eeg_torch.models.pipeline import Pipeline
 from eeg_torch.workflows.extraction import Extraction
 from eeg_torch.workflows.job import Config, Progress
 from eeg_torch.workflows.stored import is_stored, stored_labels, stored_table, stored_twins, with_task
@@ -26,6 +29,21 @@ class Labelled:
     task: dict[str, list[str]]  # each class, and the labels merged into it
     grouping: Grouping
     stream: FeatureStream | None = None  # the way back to the signals, unless the rows came from a file
+
+    def model(self, pipeline: Pipeline) -> Model:
+        """A pipeline that was fitted on these rows, with all that prediction needs."""
+        meta = self.table.meta
+        return Model(
+            Extractor(meta["extractor"], meta["sfreq"]) if meta.get("extractor") else None,
+            pipeline,
+            classes=list(self.task),
+            sfreq=meta.get("sfreq", 0.0),
+            channels=meta.get("channels", []),
+            window=meta.get("window", {}),
+            samples=meta.get("samples"),
+            columns=self.table.columns,
+            notes={"task": self.task, **{key: meta.get(key) for key in ("data", "synthetic", "montage")}},
+        )
 
 
 def labelled_features(config: Config, group: str, device: torch.device, progress: Progress) -> Labelled:

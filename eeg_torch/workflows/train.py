@@ -1,7 +1,9 @@
 """The ``train`` verb: cross-validate, fit on all rows, and fill the run's folder."""
 
 import json
+from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,10 +13,9 @@ import yaml
 
 from eeg_torch.devices import describe_device
 from eeg_torch.errors import require_flag, require_int
-from eeg_torch.evaluation.cross_validate import cross_validate, training_rows
+from eeg_torch.evaluation.cross_validate import Evaluation, cross_validate, training_rows
 from eeg_torch.evaluation.folds import CrossValidation
 from eeg_torch.evaluation.report.run import Run
-from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.files import refuse_overwrite, whole_file
 from eeg_torch.models.heads.network_options import in_subfolder
@@ -41,44 +42,60 @@ def train(config: Config, out: Path, progress: Progress = no_progress) -> dict[s
     cv = from_section(CrossValidation, "cv", config["cv"])
     seed = require_int("seed", config["seed"], at_least=0)
     make_pipeline = partial(Pipeline, config["steps"], config["head"], config["tune"])
-    final = make_pipeline()  # built now, so that a bad option stops the job before it extracts
-    trainer = trainer_options(config, final, device)
+    blank = make_pipeline()  # built now, so that a bad option stops the job before it extracts
+    trainer = trainer_options(config, blank, device)
     require_flag("report", config["report"])
     refuse_overwrite([out / name for name in (*RUN_FILES, REPORT)], config["overwrite"])
 
     timings: dict[str, float] = {}
     with timed(timings, "features_s"):
-        data = None
-        if config["detection"] is not None:
-            data = detector_data(config, cv.group, make_pipeline, device, progress)
-        labelled = data.labelled if data else labelled_features(config, cv.group, device, progress)
-    table, classes, grouping = labelled.table, list(labelled.task), labelled.grouping
-    with training_in(out, trainer, final, table):
+        prepare = _classifier_data if config["detection"] is None else detector_data
+        data = prepare(config, cv.group, make_pipeline, device, progress)
+    with training_in(out, trainer, blank, data.labelled.table):
         with timed(timings, "cross_validation_s"):
-            on_fold = partial(progress, "Cross-validating")
-            if data:
-                evaluation = data.cross_validate(cv, seed, on_fold)
-            else:
-                evaluation = cross_validate(
-                    table, classes, grouping, cv, make_pipeline, seed, device, on_fold
-                )
+            evaluation = data.cross_validate(cv, seed, partial(progress, "Cross-validating"))
         with timed(timings, "final_fit_s"), in_subfolder("model"):
-            if data:
-                detector = data.training.fit(data.recordings, seed)
-                final = detector.pipeline
-            else:
-                final.fit(training_rows(table, classes, grouping, seed, device))
+            model, of_model = data.fit(seed)
 
-    metrics = evaluation.metrics | _circumstances(table, device) | {"timings": timings}
-    if final.chosen:
-        metrics["tuning"] = {"per_fold": evaluation.chosen, "model": final.chosen}
+    metrics = (
+        evaluation.metrics | _circumstances(data.labelled.table, device) | {"timings": timings} | of_model
+    )
+    if model.pipeline.chosen:
+        metrics["tuning"] = {"per_fold": evaluation.chosen, "model": model.pipeline.chosen}
     if any(evaluation.histories):
         metrics["learning_curves"] = evaluation.histories
-    model = _model(table, final, labelled.task)
-    if data:
-        metrics["detection"] = data.complete(model, detector)
-    _save_run(out, config, Run(metrics, evaluation.predictions, evaluation.timelines), model, labelled)
+    _save_run(out, config, Run(metrics, evaluation.predictions, evaluation.timelines), model, data.labelled)
     return metrics
+
+
+@dataclass(frozen=True)
+class _ClassifierData:
+    """Rows that are each classified alone. ``DetectorData`` is its counterpart for whole recordings."""
+
+    labelled: Labelled
+    make_pipeline: Callable[[], Pipeline]
+    device: torch.device
+
+    def cross_validate(
+        self, cv: CrossValidation, seed: int, on_fold: Callable[[int, int], None]
+    ) -> Evaluation:
+        table, classes, grouping = self.labelled.table, list(self.labelled.task), self.labelled.grouping
+        return cross_validate(table, classes, grouping, cv, self.make_pipeline, seed, self.device, on_fold)
+
+    def fit(self, seed: int) -> tuple[Model, dict[str, Any]]:
+        rows, pipeline = self.labelled, self.make_pipeline()
+        pipeline.fit(training_rows(rows.table, list(rows.task), rows.grouping, seed, self.device))
+        return rows.model(pipeline), {}
+
+
+def _classifier_data(
+    config: Config,
+    group: str,
+    make_pipeline: Callable[[], Pipeline],
+    device: torch.device,
+    progress: Progress,
+) -> _ClassifierData:
+    return _ClassifierData(labelled_features(config, group, device, progress), make_pipeline, device)
 
 
 def _circumstances(table: FeatureTable, device: torch.device) -> dict[str, Any]:
@@ -94,21 +111,6 @@ def _circumstances(table: FeatureTable, device: torch.device) -> dict[str, Any]:
         "device": describe_device(device),
         "versions": versions(),
     }
-
-
-def _model(table: FeatureTable, pipeline: Pipeline, task: dict[str, list[str]]) -> Model:
-    meta = table.meta
-    return Model(
-        Extractor(meta["extractor"], meta["sfreq"]) if meta.get("extractor") else None,
-        pipeline,
-        classes=list(task),
-        sfreq=meta.get("sfreq", 0.0),
-        channels=meta.get("channels", []),
-        window=meta.get("window", {}),
-        samples=meta.get("samples"),
-        columns=table.columns,
-        notes={"task": task, **{key: meta.get(key) for key in ("data", "synthetic", "montage")}},
-    )
 
 
 def _save_run(out: Path, config: Config, run: Run, model: Model, labelled: Labelled) -> None:

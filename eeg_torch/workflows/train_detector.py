@@ -14,7 +14,7 @@ from eeg_torch.data.sets import open_data_set
 from eeg_torch.data.window_labels import ICTAL, INTERICTAL, PREICTAL, Labelling
 from eeg_torch.errors import EEGTorchError, require_int, require_number, warn
 from eeg_torch.evaluation.cross_validate import Evaluation
-from eeg_torch.evaluation.detector_training import CANDIDATES, Annotated, Detector, DetectorTraining
+from eeg_torch.evaluation.detector_training import CANDIDATES, Annotated, DetectorTraining
 from eeg_torch.evaluation.detector_validation import cross_validate_detector, describe_rule
 from eeg_torch.evaluation.events import LONGEST_EVENT_S
 from eeg_torch.evaluation.folds import CrossValidation
@@ -54,15 +54,14 @@ class DetectorData:
         table, grouping = self.labelled.table, self.labelled.grouping
         return cross_validate_detector(table, grouping, self.recordings, self.training, cv, seed, on_fold)
 
-    def complete(self, model: Model, detector: Detector) -> dict[str, Any]:
-        """Makes a detector of the model, and returns what metrics.json says of that."""
+    def fit(self, seed: int) -> tuple[Model, dict[str, Any]]:
+        """The detector fitted on all recordings, and what metrics.json says of it."""
+        detector = self.training.fit(self.recordings, seed)
+        model = self.labelled.model(detector.pipeline)
         model.detection, model.columns = detector.detection, detector.detection.columns(model.columns)
         model.notes |= self.notes
-        return {
-            "target": detector.detection.target,
-            "rule": describe_rule(detector),
-            "unannotated": self.unannotated,
-        }
+        facts = {"target": detector.detection.target, "rule": describe_rule(detector)}
+        return model, {"detection": facts | {"unannotated": self.unannotated}}
 
 
 def detector_data(

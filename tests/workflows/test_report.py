@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from eeg_torch import plots
 from eeg_torch.workflows import report
 from tests.evaluation.report.page import AWKWARD_NAMES, Page
 
@@ -133,6 +134,12 @@ def test_a_detectors_report_has_its_events_and_a_timeline_for_each_recording(cli
     assert page.after("events", "All", 2)[1] == f"{events['detected']} of {events['seizures']}"
     assert page.sections["events"].count("Smoothed probability") == 4
     assert "By recording" not in page.texts
+
+    name, facts = next(item for item in events["per_recording"].items() if item[1]["detected"])
+    threshold, curve = plots.timeline("run", name).axes[0].lines[:2]
+    above = 60 * curve.get_xdata()[curve.get_ydata() >= threshold.get_ydata()[0]]
+    for onset, duration in facts["detected"]:
+        assert ((onset <= above) & (above <= onset + duration)).sum() >= 4
 
 
 # The report forbids scripts, so this one runs in a copy without that rule.

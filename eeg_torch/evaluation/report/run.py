@@ -1,6 +1,7 @@
 """A run's results, as the charts take them."""
 
 import json
+import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,8 +11,10 @@ from typing import Any, Self
 
 import pandas as pd
 
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.data.recording import Event
+from eeg_torch.errors import EEGTorchError, require_choice
 from eeg_torch.evaluation.events import Timeline
+from eeg_torch.models.alarms import Alarm, AlarmRule, Grid
 from eeg_torch.spreadsheet import unguard
 
 
@@ -38,6 +41,26 @@ class Run:
     @property
     def synthetic(self) -> bool:
         return bool(self.metrics["synthetic"])
+
+    def timeline(self, recording: str) -> Timeline:
+        """A held-out recording of a detector's run, from its saved files."""
+        if not (events := self.metrics.get("events")):
+            raise EEGTorchError("Only a detector's run has timelines. Train with experiment=detection.")
+        facts = events["per_recording"][
+            require_choice("held-out recording", recording, events["per_recording"])
+        ]
+        lines = self.predictions[self.predictions["recording"] == recording].drop_duplicates("start_s")
+        chosen = events["rule_per_fold"][lines["fold"].iloc[0]]
+        rule, target = (
+            AlarmRule(chosen["smoothing_s"], chosen["threshold"]),
+            self.metrics["detection"]["target"],
+        )
+        grid = Grid(lines["start_s"].to_numpy(float), facts["window_s"], facts["hop_s"])
+        smoothed = rule.smooth(lines[f"p_{target}"].to_numpy(), grid)
+        alarms = [Alarm(onset, duration, target, math.nan) for onset, duration in facts["detected"]]
+        reference = [Event(onset, duration, target) for onset, duration in facts["annotated"]]
+        subject = lines["subject"].iloc[0]
+        return Timeline(recording, subject, grid, smoothed, rule.threshold, alarms, facts["end_s"], reference)
 
 
 def load_metrics(folder: Path) -> dict[str, Any]:
