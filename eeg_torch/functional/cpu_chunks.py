@@ -6,10 +6,13 @@ and take the cores from NumPy's sort and FFT.
 
 import math
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
+from itertools import count
 from typing import TypeVar
 
 import numpy as np
@@ -79,15 +82,28 @@ def map_rows(
 @cache
 def _pool(process: int, threads: int) -> ThreadPoolExecutor:
     """A pool for each process, since a forked child inherits no threads."""
-    return ThreadPoolExecutor(threads, "eeg_torch_chunk", _keep_to_one_core, (threading.Lock(),))
+    return ThreadPoolExecutor(threads, "eeg_torch_chunk", _settle, (threading.Lock(), count(), threads))
 
 
-def _keep_to_one_core(lock: threading.Lock) -> None:
+def _settle(lock: threading.Lock, numbers: Iterator[int], threads: int) -> None:
+    with lock:
+        _keep_to_one_core()
+        _keep_apart(next(numbers), threads)
+
+
+def _keep_to_one_core() -> None:
     # The setting holds for the calling thread, and as the default for later threads. A passing thread puts
     # that default back.
-    with lock:
-        default = torch.get_num_threads()
-        torch.set_num_threads(1)
-        restore = threading.Thread(target=torch.set_num_threads, args=(default,))
-        restore.start()
-        restore.join()
+    default = torch.get_num_threads()
+    torch.set_num_threads(1)
+    restore = threading.Thread(target=torch.set_num_threads, args=(default,))
+    restore.start()
+    restore.join()
+
+
+def _keep_apart(number: int, threads: int) -> None:
+    """Take a share of the cores. Linux tends to wake all threads on one, and is slow to part them."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            cores = sorted(os.sched_getaffinity(0))
+            os.sched_setaffinity(0, cores[number % len(cores) :: threads])

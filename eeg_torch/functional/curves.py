@@ -1,17 +1,22 @@
 """Curves of any dimension, as (..., dimension, time), and their Douglas-Peucker simplification."""
 
+from functools import partial
+
+import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int, require_number
+from eeg_torch.functional.constants import constant
 from eeg_torch.functional.cpu_chunks import map_chunks, rows_per_chunk
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import as_signal, signal_transform
 
 # Squared distances that agree to this share of their triangle's size are equal, on any device.
 _ROUNDING = 1e-13
-_CPU_CHUNK_BYTES = 2**23
+_CPU_CHUNK_BYTES = 2**24
+_CPU_GATHERED_VALUES = 2**17
 # A point's bookkeeping weighs about as much as this many coordinates.
 _VALUES_PER_POINT = 16
 # Dropping the settled points is work saved on a CPU, but on a GPU also a wait for the host.
@@ -43,13 +48,11 @@ def douglas_peucker(x: Tensor | ArrayLike, tolerance: float | Tensor, *, levels:
     limits = _tolerances(tolerance, curves).flatten()
     curves = curves.reshape(len(limits), dimensions, points)
 
-    def simplify(rows: Tensor) -> Tensor:
-        return _simplify(curves[rows], limits[rows], levels)
-
     if use_cpu_path(curves) and len(curves) > 1:
         curve_bytes = 8 * points * (dimensions + _VALUES_PER_POINT)
-        chunks = torch.arange(len(curves)).split(rows_per_chunk(len(curves), curve_bytes, _CPU_CHUNK_BYTES))
-        kept = torch.cat(list(map_chunks(simplify, chunks)))
+        step = rows_per_chunk(len(curves), curve_bytes, _CPU_CHUNK_BYTES)
+        chunks = list(zip(curves.split(step), limits.split(step), strict=True))
+        kept = torch.cat(list(map_chunks(lambda chunk: _simplify(*chunk, levels), chunks)))
     else:
         kept = _simplify(curves, limits, levels)
     return kept.view(*leading, points)
@@ -82,12 +85,10 @@ def _simplify(curves: Tensor, tolerances: Tensor, levels: int | None) -> Tensor:
     Each holds the squared sides of the triangle that it makes with its interval's ends. A split replaces one
     end, so a level needs just one new distance for each point, however many dimensions there are.
     """
-    count, dimensions, points = curves.shape
-    coordinates = curves.mT.double().reshape(count * points, dimensions).contiguous()
-    ones = coordinates.new_ones(dimensions)
-
-    def squared_distance(one: Tensor, other: Tensor) -> Tensor:
-        return coordinates.index_select(0, one).sub_(coordinates.index_select(0, other)).square_() @ ones
+    count, _, points = curves.shape
+    coordinates = curves.mT.contiguous().double()
+    finite = coordinates.sum((1, 2)).isfinite()
+    squared_distance = partial(_squared_distance, coordinates.flatten(0, 1))
 
     place = torch.arange(count * points, device=curves.device).view(count, points)
     kept = ((place == place[:, :1]) | (place == place[:, -1:])).flatten()
@@ -96,19 +97,19 @@ def _simplify(curves: Tensor, tolerances: Tensor, levels: int | None) -> Tensor:
     left, right = place[:, 0], place[:, -1]
     to_left, to_right = (squared_distance(point, end[interval]) for end in (left, right))
     chord = squared_distance(left, right)[interval]
-    limit = torch.where(curves.isfinite().flatten(1).all(-1), tolerances.square(), torch.nan)[interval]
+    limit = torch.where(finite, tolerances.square(), torch.nan)[interval]
 
     levels_per_wait = 1 if use_cpu_path(curves) else _LEVELS_PER_WAIT
     for level in range(1, (levels or points) + 1):
         if not len(point):
             break
-        split = _splits(interval, to_left, to_right, chord, limit)
-        index = torch.arange(len(point), device=point.device)
+        index = place.view(-1)[: len(point)]
+        split = _splits(index, interval, _from_chord(to_left, to_right, chord), chord, limit)
         splits, before = split < len(point), index < split
         # Each point of a settled interval becomes its own new end, like a kept one: its distance stays zero.
         split = torch.where(splits, split, index)
         new_end = point.index_select(0, split)
-        kept.index_copy_(0, point, kept.index_select(0, point) | (splits & (split == index)))
+        kept.index_fill_(0, new_end * splits, True)  # point 0 is kept anyway
 
         to_new_end = squared_distance(point, new_end)
         chord = torch.where(before, to_left.index_select(0, split), to_right.index_select(0, split))
@@ -116,7 +117,7 @@ def _simplify(curves: Tensor, tolerances: Tensor, levels: int | None) -> Tensor:
             torch.where(before, to_left, to_new_end),
             torch.where(before, to_new_end, to_right),
         )
-        interval = 2 * interval + ~before
+        interval = before.add(interval, alpha=2)
         if levels is None and level % levels_per_wait == 0:
             if curves.is_meta:
                 break  # no values can say when to stop, and each level runs the same operators
@@ -129,18 +130,31 @@ def _simplify(curves: Tensor, tolerances: Tensor, levels: int | None) -> Tensor:
     return kept.view(count, points)
 
 
-def _splits(interval: Tensor, to_left: Tensor, to_right: Tensor, chord: Tensor, limit: Tensor) -> Tensor:
+def _squared_distance(coordinates: Tensor, one: Tensor, other: Tensor) -> Tensor:
+    dimensions = coordinates.shape[1]
+    step = max(1, _CPU_GATHERED_VALUES // dimensions)
+    if use_cpu_path(coordinates) and len(one) > step:
+        pieces = zip(one.split(step), other.split(step), strict=True)
+        return torch.cat([_squared_distance(coordinates, *piece) for piece in pieces])
+    offsets = coordinates.index_select(0, one).sub_(coordinates.index_select(0, other))
+    return offsets.square_() @ constant(coordinates, np.ones, dimensions)
+
+
+def _from_chord(to_left: Tensor, to_right: Tensor, chord: Tensor) -> Tensor:
+    """The squared distance from a point to the segment between two others, from the squared sides."""
+    twice_projected = (to_left - to_right).add_(chord)
+    along = (twice_projected / chord.clamp(min=torch.finfo(chord.dtype).tiny)).div_(2).clamp_(0, 1)
+    return to_left.addcmul(along, twice_projected.addcmul_(along, chord, value=-1), value=-1)
+
+
+def _splits(index: Tensor, interval: Tensor, distance: Tensor, chord: Tensor, limit: Tensor) -> Tensor:
     """For each point, where in the list its interval splits; the length of the list if it does not."""
     size = len(interval)
-    projection = (to_left - to_right + chord) / 2
-    along = (projection / chord.clamp(min=torch.finfo(chord.dtype).tiny)).clamp_(0, 1)
-    distance = to_left - along * (2 * projection - along * chord)
     furthest = (
         torch.zeros_like(distance).scatter_reduce_(0, interval, distance, "amax").index_select(0, interval)
     )
-    furthest -= _ROUNDING * (chord + furthest)
-    candidate = torch.arange(size, device=interval.device)
-    candidate = torch.where((distance >= furthest) & (furthest > limit), candidate, size)
+    furthest.sub_(chord + furthest, alpha=_ROUNDING)
+    candidate = torch.where((distance >= furthest) & (furthest > limit), index, size)
     return (
         torch.full_like(interval, size)
         .scatter_reduce_(0, interval, candidate, "amin")

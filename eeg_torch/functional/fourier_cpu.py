@@ -17,7 +17,9 @@ def rfft(rows: np.ndarray) -> np.ndarray:
     length = rows.shape[1]
     if length.bit_count() == 1:
         # Torch's FFT is the faster one at powers of two, and NumPy's at most other lengths.
-        return torch.fft.rfft(torch.from_numpy(rows), norm="ortho").numpy()
+        bins = torch.fft.rfft(torch.from_numpy(rows))
+        torch.view_as_real(bins).mul_(length**-0.5)  # quicker than norm="ortho"
+        return bins.numpy()
     spectrum = np.empty((len(rows), length // 2 + 1), np.result_type(rows.dtype, np.complex64))
     if not _worth_packing(length):
         # Besides being unitary, "ortho" keeps NumPy from computing float32 rows in float64.

@@ -41,13 +41,13 @@ class _SubBand:
 def tqwt_max_levels(length: int, q: float, redundancy: float) -> int:
     """The most levels that `tqwt` accepts for ``length`` samples; 0 if the signal is too short for one."""
     return len(
-        _level_lengths(_padded_length(require_int("length", length), False), *_scalings(q, redundancy))
+        _level_lengths(padded_length(require_int("length", length), False), *scalings(q, redundancy))
     )
 
 
 def tqwt_frequencies(sfreq: float, q: float, redundancy: float, levels: int) -> list[float]:
     """The centre frequencies in Hz of ``w1`` to ``wJ``. The low-pass residue has none."""
-    alpha, beta = _scalings(q, redundancy)
+    alpha, beta = scalings(q, redundancy)
     first = require_number("sfreq", sfreq, above=0) * (2 - beta) / 4
     return [first * alpha**level for level in range(require_int("levels", levels))]
 
@@ -131,13 +131,13 @@ def _on_cpu(x: Tensor, offset: Tensor, offset_gain: float, bands: Sequence[_SubB
     return map_rows(work, [x, offset], [(band.length,) for band in bands])
 
 
-def _scalings(q: float, redundancy: float) -> tuple[float, float]:
+def scalings(q: float, redundancy: float) -> tuple[float, float]:
     """The low-pass and high-pass scalings, α and β."""
     beta = 2 / (require_number("q", q, at_least=1) + 1)
     return 1 - beta / require_number("redundancy", redundancy, above=1), beta
 
 
-def _padded_length(length: int, radix2: bool) -> int:
+def padded_length(length: int, radix2: bool) -> int:
     return max(2, 1 << (length - 1).bit_length()) if radix2 else length + length % 2
 
 
@@ -160,16 +160,16 @@ def _level_lengths(size: int, alpha: float, beta: float) -> tuple[tuple[int, int
 def _checked_plan(
     length: int, q: float, redundancy: float, levels: int, radix2: bool
 ) -> tuple[int, tuple[_SubBand, ...]]:
-    size = _padded_length(length, require_flag("radix2", radix2))
-    scalings = _scalings(q, redundancy)
-    most = len(_level_lengths(size, *scalings))
+    size = padded_length(length, require_flag("radix2", radix2))
+    alpha, beta = scalings(q, redundancy)
+    most = len(_level_lengths(size, alpha, beta))
     if require_int("levels", levels) > most:
         raise EEGTorchError(
             f"levels={levels} is too many for a TQWT of {length} samples with q={q:g} and "
             f"redundancy={redundancy:g}: the largest allowed is {most}. "
             f"Use {'fewer levels, ' if most else ''}a longer signal, a lower q or a higher redundancy."
         )
-    return size, _plan(size, *scalings, int(levels), radix2)
+    return size, _plan(size, alpha, beta, int(levels), radix2)
 
 
 @lru_cache(maxsize=64)
@@ -182,11 +182,11 @@ def _plan(size: int, alpha: float, beta: float, levels: int, radix2: bool) -> tu
         fall = (1 + cosine) * np.sqrt(2 - cosine) / 2
         weights = passed[start:].copy()
         weights[: len(fall)] *= fall[::-1]
-        samples = _padded_length(high, radix2)
+        samples = padded_length(high, radix2)
         bands.append(_SubBand(start, weights, samples, moves_nyquist=not bands and samples > high))
         passed = passed[: low // 2 + 1]
         passed[start:] *= fall
-    return (*bands, _SubBand(0, passed, _padded_length(low, radix2), moves_nyquist=False))
+    return (*bands, _SubBand(0, passed, padded_length(low, radix2), moves_nyquist=False))
 
 
 def _paired_weights(band: _SubBand) -> np.ndarray:

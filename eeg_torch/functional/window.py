@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int
+from eeg_torch.functional.reductions import mean_product
 from eeg_torch.functional.sorting import Ranks
 
 Shared = TypeVar("Shared")
@@ -124,11 +125,10 @@ class Window:
         return self.shared(Window._moment, order)
 
     def _moment(self, order: int) -> Tensor:
-        squared = self._unit_squared
         if order == 2:
-            return squared.mean(-1)
+            return mean_product(self.unit, self.unit)
         if order in (3, 4):
-            return (squared * (self.unit if order == 3 else squared)).mean(-1)
+            return mean_product(self._unit_squared, self.unit if order == 3 else self._unit_squared)
         return self.unit.pow(order).mean(-1)
 
     def std(self, ddof: int = 1) -> Tensor:

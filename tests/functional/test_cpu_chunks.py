@@ -1,10 +1,14 @@
+import os
+import sys
+import threading
+
 import numpy as np
 import pytest
 import torch
 from torch.testing import assert_close
 
 from eeg_torch import functional as EF
-from eeg_torch.functional.cpu_chunks import map_rows, rows_per_chunk
+from eeg_torch.functional.cpu_chunks import map_chunks, map_rows, rows_per_chunk
 from eeg_torch.functional.dispatch import portable_path
 from tests.functional.contract import noise
 
@@ -30,6 +34,19 @@ def test_every_row_is_done_once_and_keeps_its_place():
 )
 def test_chunks_fit_their_limit_and_are_shared_evenly(rows, row_bytes, expected):
     assert rows_per_chunk(rows, row_bytes, 2**21) == expected
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux lets a thread choose its cores")
+def test_the_threads_share_out_the_cores_and_the_caller_keeps_all():
+    cores, both = os.sched_getaffinity(0), threading.Barrier(2)
+
+    def own_cores(_):
+        both.wait(30)
+        return os.sched_getaffinity(0)
+
+    first, second = map_chunks(own_cores, range(2))
+    assert first | second == cores == os.sched_getaffinity(0)
+    assert first.isdisjoint(second) or len(cores) == 1
 
 
 def test_an_error_in_any_chunk_reaches_the_caller():
