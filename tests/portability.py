@@ -2,6 +2,7 @@
 
 import copy
 from collections import Counter
+from typing import NamedTuple
 
 import torch
 from torch.overrides import TorchFunctionMode
@@ -28,6 +29,13 @@ _NOT_DETERMINISTIC = {"histc", "bincount", "median.dim", "nanmedian.dim", "put",
 
 def _tensors(tree):
     return [leaf for leaf in tree_leaves(tree) if isinstance(leaf, torch.Tensor)]
+
+
+def _reads_values(operator, args, kwargs):
+    """Whether the host must see values to finish the call: a scalar, or the size of the result."""
+    if operator.overloadpacket.__name__ in ("index", "index_put", "index_put_"):
+        return any(index.dtype == torch.bool for index in _tensors(args[1]))
+    return bool(_SYNC_TAGS & set(operator.tags)) and kwargs.get("output_size") is None
 
 
 class _NoHostReads(TorchFunctionMode):
@@ -58,12 +66,10 @@ class _OneDevice(TorchDispatchMode):
         # As on CUDA, a CPU scalar may join any operation, and `copy_` may bring data in.
         strays = [operand for operand in operands if not operand.is_meta and operand.ndim]
         assert not strays or (name == "copy_" and args[0].is_meta), f"mixed devices: {operator}"
-        if name in ("index", "index_put", "index_put_"):
-            syncs = any(index.dtype == torch.bool for index in _tensors(args[1]))
-        elif name == "_to_copy":
+        if name == "_to_copy":
             syncs = (kwargs.get("device") or args[0].device).type != "meta"
         else:
-            syncs = bool(_SYNC_TAGS & set(operator.tags)) and kwargs.get("output_size") is None
+            syncs = _reads_values(operator, args, kwargs)
         assert not syncs, f"host sync: {operator}"
         float_cumsum = name in ("cumsum", "cumsum_") and args[0].is_floating_point()
         refused = float_cumsum or {name, operator.__name__} & _NOT_DETERMINISTIC
@@ -84,3 +90,40 @@ def check_portable(function, *cpu_tensors):
             result = function(*arguments)
     assert all(tensor.is_meta for tensor in _tensors(result)), "a result left the device"
     return trace.counts
+
+
+class Cost(NamedTuple):
+    operators: int
+    syncs: int
+
+
+class _CountedCalls(TorchDispatchMode):
+    operators = syncs = 0
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        kwargs = kwargs or {}
+        name = operator.overloadpacket.__name__
+        self.operators += not operator.is_view and name != "_unsafe_view"
+        # On CUDA, a matrix decomposition reads its status code back.
+        self.syncs += _reads_values(operator, args, kwargs) or name.startswith("_linalg_")
+        return operator(*args, **kwargs)
+
+
+class _CountedCopies(TorchFunctionMode):
+    syncs = 0
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        self.syncs += getattr(function, "__name__", "") in ("cpu", "numpy", "tolist", "__array__")
+        return function(*args, **(kwargs or {}))
+
+
+def count_cost(function, *tensors):
+    """The operator calls, without views, and host syncs of the portable path, once constants are cached.
+
+    Unlike `check_portable` it takes real values, and so follows a loop that asks the host when to stop.
+    """
+    with torch.no_grad(), portable_path():
+        function(*tensors)
+        with _CountedCopies() as copies, _CountedCalls() as calls:
+            function(*tensors)
+    return Cost(calls.operators, calls.syncs + copies.syncs)
