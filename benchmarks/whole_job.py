@@ -28,6 +28,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
+import eeg_torch.models.classifier  # noqa: F401 (Lightning is start-up, and no part of the peak memory)
 from benchmarks import timing
 from eeg_torch.evaluation.cross_validate import cross_validate
 from eeg_torch.evaluation.folds import CrossValidation
@@ -136,8 +137,8 @@ def start_up(options: argparse.Namespace, scratch: str) -> None:
         return time.perf_counter() - start
 
     until_work = "-c", _UNTIL_WORK.format(str(options.bonn))
-    job = "data=bonn", f"data.root={options.bonn}", "features=dwt", f"device={options.device}"
-    job += (f"cache.dir={scratch}", "cache.enabled=false", "overwrite=true")
+    job = ["data=bonn", f"data.root={options.bonn}", "features=dwt", f"device={options.device}"]
+    job += ["cache.enabled=false", "overwrite=true"]
     commands = {
         "import torch (the floor)": ("-c", "import os, torch; os._exit(0)"),
         "eeg-torch --help": ("-m", "eeg_torch", "--help"),
