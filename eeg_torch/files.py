@@ -1,4 +1,4 @@
-"""Outputs that appear whole or not at all."""
+"""What all kinds of output share: they appear whole or not at all, and replace nothing unasked."""
 
 import os
 import secrets
@@ -36,3 +36,11 @@ def refuse_overwrite(paths: Iterable[Path], overwrite: object) -> None:
         nearest = next(folder for folder in path.absolute().parents if folder.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
             raise EEGTorchError(f"Cannot write {path}: {nearest} is not a writable folder.")
+
+
+def refuse_newer_format(path: Path, version: int, newest_known: int) -> None:
+    if version > newest_known:
+        raise EEGTorchError(
+            f"{path} has format version {version}, and this release reads up to {newest_known}. "
+            "Upgrade eeg-torch."
+        )

@@ -1,7 +1,8 @@
 """The table of names behind each kind of part. Configs, ``eeg-torch list`` and model files all read it."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
 from eeg_torch.errors import EEGTorchError, unknown_name
@@ -80,3 +81,18 @@ def complete_options(
         if value is inspect.Parameter.empty:
             raise EEGTorchError(f"The {owner} needs the option '{name}'.")
     return completed
+
+
+def as_plain(value: Any) -> Any:
+    """A copy of ``value`` in JSON's types: tuples, NumPy values and configs become lists, numbers, dicts."""
+
+    def convert(item: Any) -> Any:
+        if isinstance(item, Mapping):
+            return dict(item)
+        if isinstance(item, Sequence):
+            return list(item)
+        if hasattr(item, "tolist"):
+            return item.tolist()
+        raise EEGTorchError(f"Options are numbers, text, lists and mappings, not {item!r}.")
+
+    return json.loads(json.dumps(value, default=convert))

@@ -14,10 +14,10 @@ def run(arguments: list[str]) -> int:
 
 def print_ranking(sweep: Path, most_rows: int | None = None) -> None:
     from eeg_torch.cli.display import print_table, score
-    from eeg_torch.workflows.rank import SCORES, rank
+    from eeg_torch.workflows.rank import RESULT_COLUMNS, rank
 
     ranking = rank(sweep)
-    options = [name for name in ranking.leaderboard if name not in SCORES]
+    options = [name for name in ranking.leaderboard if name not in RESULT_COLUMNS]
     rows = [
         (
             *(line[name] for name in options),

@@ -1,7 +1,7 @@
 """A data set: named, perhaps labelled recordings that are read only when asked for."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from eeg_torch.data.recording import Event, LazyRecording, Recording, Source, load
@@ -45,9 +45,14 @@ class DataSet:
 
     @property
     def labels(self) -> list[str]:
-        present = {entry.label for entry in self.entries} - {""}
-        ordered = [label for label in self.label_order if label in present]
-        return ordered + sorted(present.difference(ordered))
+        return in_order((entry.label for entry in self.entries), self.label_order)
+
+
+def in_order(labels: Iterable[str], order: Iterable[str]) -> list[str]:
+    """Each label once, without the empty one: first those in ``order``, then the others sorted."""
+    present = set(labels) - {""}
+    ordered = [label for label in order if label in present]
+    return ordered + sorted(present.difference(ordered))
 
 
 def _samples_digest(source: Source) -> str:

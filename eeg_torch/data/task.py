@@ -47,12 +47,17 @@ def parse_task(
     return sound[0]
 
 
+def class_of_label(classes: Mapping[str, Iterable[str]]) -> dict[str, str]:
+    """The inverse of what ``parse_task`` gives."""
+    return {label: name for name, labels in classes.items() for label in labels}
+
+
 def apply_task(data_set: DataSet, task: str | None) -> tuple[DataSet, list[str]]:
     """The task's recordings, labelled with their classes, and the classes in the task's order."""
     classes = parse_task(task, data_set.labels, data_set.aliases)
     if task is None:
         return data_set, list(classes)
-    class_of = {label: name for name, labels in classes.items() for label in labels}
+    class_of = class_of_label(classes)
     entries = [replace(e, label=class_of[e.label]) for e in data_set.entries if e.label in class_of]
     return replace(data_set, entries=entries, label_order=tuple(classes), aliases={}), list(classes)
 

@@ -7,7 +7,8 @@ from typing import Any, cast
 from eeg_torch.errors import require_choice
 from eeg_torch.features import measures  # noqa: F401 (registers the parts)
 from eeg_torch.features.parts import MEASURES
-from eeg_torch.features.spec import SPEC_KEYS, as_list, as_plain
+from eeg_torch.features.spec import SPEC_KEYS, as_list
+from eeg_torch.registry import as_plain
 
 _FOLDER = files("eeg_torch.conf") / "features"
 

@@ -1,13 +1,12 @@
 """An extractor's description: checked, with defaults completed, and bound to the registered parts."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from eeg_torch.errors import EEGTorchError, require_choice, require_int
 from eeg_torch.features.parts import DECOMPOSITIONS, MEASURES, PREPROCESSORS, Measure, Part, Transform
-from eeg_torch.registry import Registry, Spec, complete_options
+from eeg_torch.registry import Registry, Spec, as_plain, complete_options
 
 Kind = TypeVar("Kind", bound=Part)
 
@@ -89,21 +88,6 @@ class Plan:
         for step in self.preprocess:
             growth *= max(1, _growth(step))
         return growth
-
-
-def as_plain(value: Any) -> Any:
-    """A copy of ``value`` in JSON's types: tuples, NumPy values and configs become lists, numbers, dicts."""
-
-    def convert(item: Any) -> Any:
-        if isinstance(item, Mapping):
-            return dict(item)
-        if isinstance(item, Sequence):
-            return list(item)
-        if hasattr(item, "tolist"):
-            return item.tolist()
-        raise EEGTorchError(f"An extractor's options are numbers, text, lists and mappings, not {item!r}.")
-
-    return json.loads(json.dumps(value, default=convert))
 
 
 def read_spec(spec: Mapping[str, Any]) -> Plan:

@@ -40,9 +40,7 @@ class _SubBand:
 
 def tqwt_max_levels(length: int, q: float, redundancy: float) -> int:
     """The most levels that `tqwt` accepts for ``length`` samples; 0 if the signal is too short for one."""
-    return len(
-        _level_lengths(padded_length(require_int("length", length), False), *scalings(q, redundancy))
-    )
+    return len(_level_lengths(padded_length(require_int("length", length), False), *scalings(q, redundancy)))
 
 
 def tqwt_frequencies(sfreq: float, q: float, redundancy: float, levels: int) -> list[float]:

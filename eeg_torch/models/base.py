@@ -27,6 +27,9 @@ class TrainingRows:
         )
 
 
+Fold = tuple[TrainingRows, Tensor]  # and the held-out features
+
+
 class Fitted(nn.Module):
     """Built from keyword options alone; ``fit`` keeps all it learns in buffers and parameters."""
 
@@ -47,12 +50,8 @@ class Head(Fitted):
     """``forward`` maps (row, column) to (row, class) probabilities, whose argmax is the prediction."""
 
     @classmethod
-    def predict_grid(
-        cls,
-        candidates: Sequence[Mapping[str, Any]],
-        splits: Sequence[tuple[TrainingRows, Tensor]],
-    ) -> list[Tensor]:
-        """For each split (training rows, held-out features), every candidate's classes: (candidate, row).
+    def predict_grid(cls, candidates: Sequence[Mapping[str, Any]], splits: Sequence[Fold]) -> list[Tensor]:
+        """For each split, every candidate's classes: (candidate, row).
 
         A candidate is a full set of options. Heads that can share work across them override this.
         """

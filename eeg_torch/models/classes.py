@@ -9,6 +9,11 @@ def membership(labels: Tensor, n_classes: int) -> Tensor:
     return labels.unsqueeze(-1) == torch.arange(n_classes, device=labels.device)
 
 
+def present_classes(labels: Tensor, n_classes: int) -> Tensor:
+    """(class,) booleans: whether it has a row."""
+    return membership(labels, n_classes).any(0)
+
+
 def class_means(features: Tensor, labels: Tensor, n_classes: int) -> Tensor:
     """(class, column); zero for a class without rows."""
     members = membership(labels, n_classes).to(features.dtype)

@@ -14,7 +14,7 @@ from torch import Tensor
 from eeg_torch.devices import choose_device
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.extractor import Extractor
-from eeg_torch.files import whole_file
+from eeg_torch.files import refuse_newer_format, whole_file
 from eeg_torch.models.detection import Detection
 from eeg_torch.models.model import Model
 from eeg_torch.models.pipeline import Pipeline
@@ -80,9 +80,5 @@ def _read(file: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
         raise EEGTorchError(f"{file} is a safetensors file, but not an eeg-torch model.") from None
     except (SafetensorError, OSError, TypeError, ValueError) as error:
         raise EEGTorchError(f"{file} is not a model file, or is damaged: {error}.") from error
-    if version > FORMAT_VERSION:
-        raise EEGTorchError(
-            f"{file} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-            "Upgrade eeg-torch."
-        )
+    refuse_newer_format(file, version, FORMAT_VERSION)
     return header, state

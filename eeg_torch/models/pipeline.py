@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -13,11 +13,11 @@ import eeg_torch.models.heads
 import eeg_torch.models.steps  # noqa: F401
 from eeg_torch.errors import EEGTorchError, require_int
 from eeg_torch.functional.precision import full_precision
-from eeg_torch.models.base import HEADS, STEPS, Head, TrainingRows
+from eeg_torch.models.base import HEADS, STEPS, Fold, Head, TrainingRows
 from eeg_torch.models.heads.network_options import in_subfolder
 from eeg_torch.models.seeding import seeded
 from eeg_torch.models.tuning import best_candidate, candidates_of, check_tune
-from eeg_torch.registry import Registry, Spec, complete_options
+from eeg_torch.registry import Registry, Spec, as_plain, complete_options
 
 
 class Pipeline(nn.Module):
@@ -37,8 +37,8 @@ class Pipeline(nn.Module):
             raise EEGTorchError(f"steps must be a list, such as [standardize, pca], not {steps!r}.")
         self._step_specs = [_completed(STEPS, step) for step in steps]
         self._head_spec = _completed(HEADS, head)
-        self._tune = check_tune(_plain(tune))
-        self.steps = self._new_steps()
+        self._tune = check_tune(as_plain(tune))
+        self.steps = _new_steps(self._step_specs)
         self.head: Head = HEADS.build(self._head_spec)
         self.register_buffer("blank_row", None)
         if self._tune:
@@ -72,10 +72,11 @@ class Pipeline(nn.Module):
         with full_precision(), seeded(rows.seed, rows.features.device):
             if self._tune:
                 candidates = candidates_of(options, self._tune["grid"])
+                prepare = partial(prepared, self._step_specs)
                 with in_subfolder("tuning"):
-                    best = best_candidate(HEADS[name], candidates, rows, self._tune["folds"], self._prepare)
+                    best = best_candidate(HEADS[name], candidates, rows, self._tune["folds"], prepare)
                 options = dict(best)
-            steps, head = self._new_steps(), HEADS[name](**options)
+            steps, head = _new_steps(self._step_specs), HEADS[name](**options)
             head.fit(_fit_steps(steps, rows))
         self.steps, self.head, self._head_spec = steps, head, {"name": name, **options}
         self.blank_row = rows.features.new_zeros(rows.features.shape[1])
@@ -121,14 +122,18 @@ class Pipeline(nn.Module):
             ) from error
         return pipeline
 
-    def _new_steps(self) -> nn.Sequential:
-        return nn.Sequential(*(STEPS.build(spec) for spec in self._step_specs))
 
-    def _prepare(self, rows: TrainingRows, held_out: Tensor) -> tuple[TrainingRows, Tensor]:
-        steps = self._new_steps()
-        rows = _fit_steps(steps, rows)
+def prepared(steps: Sequence[Spec], rows: TrainingRows, held_out: Tensor) -> Fold:
+    """Both sides of a fold after fresh steps, which are fitted on ``rows``."""
+    fresh = _new_steps(steps)
+    with full_precision():
+        rows = _fit_steps(fresh, rows)
         with torch.no_grad():
-            return rows, steps(held_out)
+            return rows, fresh(held_out)
+
+
+def _new_steps(specs: Sequence[Spec]) -> nn.Sequential:
+    return nn.Sequential(*map(STEPS.build, specs))
 
 
 def _fit_steps(steps: nn.Sequential, rows: TrainingRows) -> TrainingRows:
@@ -173,14 +178,5 @@ def _require_finite(features: Tensor) -> None:
 
 
 def _completed(registry: Registry[Any], spec: Spec) -> dict[str, Any]:
-    name, options = registry.split(_plain(spec))
-    return {"name": name, **_plain(complete_options(f"{registry.kind} {name}", registry[name], options))}
-
-
-def _plain(value: Any) -> Any:
-    """Config nodes, tuples and NumPy values as the JSON types."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, Sequence) and not isinstance(value, str):
-        return [_plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    name, options = registry.split(as_plain(spec))
+    return {"name": name, **as_plain(complete_options(f"{registry.kind} {name}", registry[name], options))}

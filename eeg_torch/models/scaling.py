@@ -1,4 +1,4 @@
-"""Columns brought to zero mean and unit variance, whatever their offset and unit."""
+"""Columns brought to zero mean and unit variance whatever their offset and unit, and their main axes."""
 
 import torch
 from torch import Tensor
@@ -17,6 +17,13 @@ def standardized(features: Tensor) -> Tensor:
     """The columns in float64 with zero mean and unit variance; constant ones are exactly zero."""
     mean, gain = mean_and_gain(features)
     return (features - mean).mul_(gain)
+
+
+def principal_axes(centred: Tensor) -> tuple[Tensor, Tensor]:
+    """The singular values of (row, column), largest first, and their (axis, column) directions."""
+    # The triangular factor of a tall table has the same axes, and spares the SVD its left vectors.
+    _, spreads, axes = torch.linalg.svd(torch.linalg.qr(centred, mode="r").R, full_matrices=False)
+    return spreads, axes
 
 
 def _mean_and_deviation(columns: Tensor) -> Tensor:

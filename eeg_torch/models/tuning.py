@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_choice, require_int
-from eeg_torch.models.base import Head, TrainingRows
+from eeg_torch.models.base import Fold, Head, TrainingRows
 from eeg_torch.models.classes import membership
 from eeg_torch.models.inner_folds import inner_folds
 
@@ -41,7 +41,7 @@ def best_candidate(
     candidates: Sequence[Mapping[str, Any]],
     rows: TrainingRows,
     n_folds: int,
-    prepare: Callable[[TrainingRows, Tensor], tuple[TrainingRows, Tensor]],
+    prepare: Callable[[TrainingRows, Tensor], Fold],
 ) -> Mapping[str, Any]:
     """The first candidate with the best balanced accuracy over the held-out rows of all inner folds.
 

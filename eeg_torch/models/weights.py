@@ -34,3 +34,8 @@ def class_weights(class_weight: ClassWeight, rows: TrainingRows) -> Tensor:
             f"head.class_weight has {len(class_weight)} weights, but the task has {rows.n_classes} classes."
         )
     return like.new_tensor(class_weight)
+
+
+def row_weights(class_weight: ClassWeight, rows: TrainingRows) -> Tensor:
+    """The weight of each row's class, in float64."""
+    return class_weights(class_weight, rows).double()[rows.labels]

@@ -9,13 +9,13 @@ from torch import Tensor
 
 import eeg_torch.models.pipeline  # noqa: F401 (registers the steps and heads)
 from eeg_torch.functional.precision import full_precision
-from eeg_torch.models.base import HEADS, STEPS, TrainingRows
+from eeg_torch.models.base import HEADS, Fold, TrainingRows
 from eeg_torch.models.kernel.codes import class_scores, code_matrix
+from eeg_torch.models.kernel.kernels import scale_gamma
+from eeg_torch.models.pipeline import prepared
 from eeg_torch.models.seeding import seeded
 from eeg_torch.published.rows import Rows, values_past
 from eeg_torch.registry import Spec
-
-Fold = tuple[TrainingRows, Tensor]  # and the features to classify
 
 
 @dataclass(frozen=True)
@@ -28,15 +28,6 @@ class Scoring:
     standardize: bool = True
     most_rows: int | None = None  # a random sample of this many stands in for more
     keeps: str | None = None  # a rule for ``values_past``
-
-
-def prepared(steps: Sequence[Spec], rows: TrainingRows, held_out: Tensor) -> Fold:
-    """Both sides after the steps, which are fitted on ``rows``."""
-    with full_precision(), torch.no_grad():
-        for step in map(STEPS.build, steps):
-            step.fit(rows)
-            rows, held_out = replace(rows, features=step(rows.features)), step(held_out)
-    return rows, held_out
 
 
 def classified(head: Spec, fold: Fold) -> Tensor:
@@ -101,9 +92,7 @@ def _coded_svm(head: Mapping[str, Any], fold: Fold, solved: dict[tuple[float, ..
     machine: Any = HEADS[name](**options)
     rows, held_out = fold
     x, labels = rows.features.double().cpu(), rows.labels.cpu()
-    gamma = x.new_tensor(
-        1 if machine.kernel.name == "linear" else 1 / (x.shape[1] * float(x.var(correction=0)) or 1)
-    )
+    gamma = x.new_tensor(1 if machine.kernel.name == "linear" else scale_gamma(x))
     kernel, to_held_out = (machine.kernel(side, x, gamma) for side in (x, held_out.double().cpu()))
     code = code_matrix(machine.code, rows.n_classes, rows.seed)
     decisions = []

@@ -14,7 +14,7 @@ from eeg_torch.data.channels import listed
 from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.recording import Event, end_s
 from eeg_torch.data.seizure_marks import merged, role_of
-from eeg_torch.data.task import parse_task
+from eeg_torch.data.task import class_of_label, parse_task
 from eeg_torch.data.window_labels import ICTAL, INTERICTAL, PREICTAL, Labelling
 from eeg_torch.errors import EEGTorchError, recorded_warnings, warn
 from eeg_torch.features.table import FeatureTable
@@ -122,7 +122,7 @@ def _classes_of_labels(data_set: DataSet, task: str | None, labelling: Labelling
             f"task={task} names {len(groups)} classes, and this detector has {len(classes)}: "
             f"{', '.join(classes)}. Merge labels with '+'."
         )
-    return {label: name for name, labels in zip(classes, groups, strict=True) for label in labels}
+    return class_of_label(dict(zip(classes, groups, strict=True)))
 
 
 def by_recording(table: FeatureTable) -> Iterator[tuple[str, slice]]:

@@ -15,18 +15,17 @@ from numpy.typing import NDArray
 
 from eeg_torch.data.dataset import Entry
 from eeg_torch.data.recording import end_s
-from eeg_torch.errors import EEGTorchError, require_flag, require_number, warn
-from eeg_torch.evaluation.event_plots import plot_timeline
+from eeg_torch.errors import EEGTorchError, require_flag, warn
 from eeg_torch.evaluation.events import Timeline
+from eeg_torch.evaluation.report.event_figure import plot_timeline
 from eeg_torch.files import refuse_overwrite, whole_file
 from eeg_torch.models.alarms import Alarm
 from eeg_torch.models.background import Rows
 from eeg_torch.models.model import Model
 from eeg_torch.workflows.annotated import by_recording
-from eeg_torch.workflows.detector_settings import detection_for, windowing_for
-from eeg_torch.workflows.extraction import Extraction
+from eeg_torch.workflows.detector_settings import cutting_for, detection_for
 from eeg_torch.workflows.job import Config, Progress, no_progress, start_job
-from eeg_torch.workflows.predict import data_for, open_model
+from eeg_torch.workflows.saved_model import data_for, extraction_for, open_model
 from eeg_torch.workflows.stored import is_stored
 from eeg_torch.workflows.stream import FeatureStream
 
@@ -49,9 +48,7 @@ def detect(config: Config, out: Path, progress: Progress = no_progress) -> list[
         raise EEGTorchError(f"out= names the folder for the lists of events, and {out} looks like a file.")
     model = open_model(config, device)
     detection = detection_for(model, config["detection"])
-    extractor, windowing, nonfinite = windowing_for(model, config["window"])
-    extractor.memory_mb = require_number("memory_mb", config["memory_mb"], above=0)
-    extraction = Extraction(extractor, device, model.channels, windowing, nonfinite, resamples=True)
+    extraction = extraction_for(model, cutting_for(model, config["window"]), config, device)
     data_set = data_for(model, config)
     entries = {entry.name: entry for entry in data_set.entries}
     files = {name: out / f"{stem}_events.tsv" for name, stem in zip(entries, _stems(entries), strict=True)}

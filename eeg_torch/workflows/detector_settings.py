@@ -6,12 +6,11 @@ from typing import Any
 
 from eeg_torch.data.windows import Windowing
 from eeg_torch.errors import EEGTorchError, require_choice, warn
-from eeg_torch.features.extractor import Extractor
 from eeg_torch.models.detection import Detection
 from eeg_torch.models.model import Model
 from eeg_torch.workflows.annotated import means_seizure
-from eeg_torch.workflows.extraction import read_window
-from eeg_torch.workflows.job import from_section
+from eeg_torch.workflows.job import from_section, given
+from eeg_torch.workflows.saved_model import Cutting, changed_window, states_length
 
 _OVERLAP = 0.5  # for a model that was trained on whole recordings
 
@@ -30,36 +29,30 @@ def detection_for(model: Model, options: Mapping[str, Any]) -> Detection:
         if target is None:
             target = own.target if model.detection else _seizure_class(model)
         asked = {"smoothing_s": smoothing_s, "threshold": threshold, "least_s": least_s, "merge_s": merge_s}
-        rule = replace(own.rule, **{key: value for key, value in asked.items() if value is not None})
+        rule = replace(own.rule, **given(asked))
         return replace(own, target=require_choice("detection.target", str(target), model.classes), rule=rule)
 
     return from_section(with_options, "detection", options)
 
 
-def windowing_for(model: Model, section: Mapping[str, Any]) -> tuple[Extractor, Windowing, str]:
-    """The extractor, the windows, and what to do with NaN; with what the ``window`` section changes."""
-    asked = {key: value for key, value in section.items() if value is not None}
-    own = {key: value for key, value in model.window.items() if value is not None}
-    if {"seconds", "samples"} & set(asked):
-        own = {}
-    elif not {"seconds", "samples"} & set(own):
+def cutting_for(model: Model, section: Mapping[str, Any]) -> Cutting:
+    """The model's own, with what the ``window`` section changes."""
+    own = model.window
+    if not states_length(section) and not states_length(own):
         if model.extractor is not None and model.samples is None:
             raise EEGTorchError(
                 "This model was trained on recordings of unequal length. Give window.seconds."
             )
         own = {"samples": model.samples or 1, "overlap": _OVERLAP}
-    windowing, nonfinite = read_window(own | asked)
+    windowing, nonfinite = changed_window(own, section)
     if model.detection is None or model.extractor is None:
-        return (
-            model.extractor_for(windowing.size(model.sfreq) if model.extractor else None),
-            windowing,
-            nonfinite,
-        )
+        samples = windowing.size(model.sfreq) if model.extractor else None
+        return Cutting(model.extractor_for(samples), windowing, nonfinite)
     if windowing != Windowing(**model.window):
         raise EEGTorchError(
             "A detector's windows are fixed by its training. Of window.*, give only nonfinite."
         )
-    return model.extractor, windowing, nonfinite
+    return Cutting(model.extractor, windowing, nonfinite)
 
 
 def _seizure_class(model: Model) -> str:

@@ -54,6 +54,11 @@ def from_section(build: Callable[..., Built], name: str, section: object) -> Bui
     return build(**complete_options(name, build, section))
 
 
+def given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are not null."""
+    return {key: value for key, value in options.items() if value is not None}
+
+
 @contextmanager
 def timed(timings: dict[str, float], stage: str) -> Iterator[None]:
     start = perf_counter()

@@ -13,10 +13,21 @@ import yaml
 
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.evaluation.comparison import holm, paired_p_value
+from eeg_torch.evaluation.report import sweep_report
+from eeg_torch.evaluation.report.run import read_predictions
 from eeg_torch.files import whole_file
 from eeg_torch.spreadsheet import write_csv
 
-SCORES = ("balanced_accuracy", "low", "high", "accuracy", "seconds", "difference", "p_value", "verdict")
+RESULT_COLUMNS = (
+    "balanced_accuracy",
+    "low",
+    "high",
+    "accuracy",
+    "seconds",
+    "difference",
+    "p_value",
+    "verdict",
+)
 _LEVEL = 0.05
 _NOT_OPTIONS = ("out", "overwrite", "device", "memory_mb", "cache", "report")
 _GROUPS = ("data", "features", "head")
@@ -24,7 +35,7 @@ _GROUPS = ("data", "features", "head")
 
 @dataclass(frozen=True)
 class Ranking:
-    leaderboard: pd.DataFrame  # best first: job, the options that differed, and then SCORES
+    leaderboard: pd.DataFrame  # best first: job, the options that differed, and then RESULT_COLUMNS
     notes: list[str]
 
 
@@ -33,13 +44,11 @@ class _Run:
     folder: Path
     options: dict[str, str]
     metrics: dict[str, Any]
-    folds: frozenset[tuple[str, ...]]  # which recording, of which class, each fold held out
+    folds: frozenset[tuple[Any, ...]]  # which recording, of which class, each fold held out
 
 
 def rank(sweep: Path) -> Ranking:
     """Also writes leaderboard.csv and report.html in ``sweep``."""
-    from eeg_torch.evaluation.report import sweep_report
-
     runs = sorted(_runs(sweep), key=lambda run: -run.metrics["balanced_accuracy"])
     if not runs:
         raise EEGTorchError(f"No folder under {sweep} holds a finished run. Name a sweep's folder.")
@@ -64,7 +73,7 @@ def _runs(sweep: Path) -> Iterator[_Run]:
             _scores(metrics)
             text = file.with_name("config.yaml").read_text("utf-8")
             config = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-            lines = pd.read_csv(file.with_name("predictions.csv"), dtype=str, keep_default_na=False)
+            lines = read_predictions(file.parent)
             folds = lines[["recording", "label", "fold", *({"repeat"} & set(lines))]].drop_duplicates()
             options = dict(_flat({key: config[key] for key in config if key not in _NOT_OPTIONS}))
         except (OSError, ValueError, LookupError, TypeError, yaml.YAMLError) as error:
@@ -100,7 +109,7 @@ def _differing_options(runs: list[_Run]) -> list[dict[str, str]]:
 def _scores(metrics: Mapping[str, Any]) -> dict[str, float]:
     low, high = metrics["interval"]["balanced_accuracy"]
     scores = metrics["balanced_accuracy"], low, high, metrics["accuracy"], sum(metrics["timings"].values())
-    return dict(zip(SCORES, map(float, scores), strict=False))
+    return dict(zip(RESULT_COLUMNS, map(float, scores), strict=False))
 
 
 def _comparisons(runs: list[_Run]) -> list[dict[str, Any]]:
@@ -117,7 +126,7 @@ def _comparisons(runs: list[_Run]) -> list[dict[str, Any]]:
             verdict = "untested" if np.isnan(p_value) else "worse" if p_value < _LEVEL else "not distinct"
             difference = runs[place].metrics["balanced_accuracy"] - leader["balanced_accuracy"]
             results[place] = difference, p_value, verdict
-    return [dict(zip(SCORES[-3:], results[place], strict=True)) for place in range(len(runs))]
+    return [dict(zip(RESULT_COLUMNS[-3:], results[place], strict=True)) for place in range(len(runs))]
 
 
 def _p_value(first: Mapping[str, Any], second: Mapping[str, Any]) -> float:

@@ -17,10 +17,11 @@ from eeg_torch.evaluation.folds import CrossValidation, Split, make_splits
 from eeg_torch.evaluation.grouping import Grouping, choose_groups
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.presets import spec_of
-from eeg_torch.models.base import TrainingRows
+from eeg_torch.models.base import Fold, TrainingRows
+from eeg_torch.models.pipeline import prepared
 from eeg_torch.published.papers import published_and_control
 from eeg_torch.published.rows import epoch_features
-from eeg_torch.published.scoring import Fold, classified, prepared
+from eeg_torch.published.scoring import classified
 from eeg_torch.published.study import Study
 from eeg_torch.workflows.job import Config
 from eeg_torch.workflows.reproduce_data import Recordings

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
-from eeg_torch.data.task import parse_task
+from eeg_torch.data.dataset import in_order
+from eeg_torch.data.task import class_of_label, parse_task
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.evaluation.grouping import TwinFinder
 from eeg_torch.features.formats import load_features
@@ -34,9 +35,7 @@ def stored_table(config: Config) -> FeatureTable:
 
 def stored_labels(table: FeatureTable) -> list[str]:
     """The labels present, in the order of the data set they came from."""
-    present = set(table.rows["label"]) - {""}
-    ordered = [label for label in table.meta.get("labels", []) if label in present]
-    return ordered + sorted(present.difference(ordered))
+    return in_order(table.rows["label"], table.meta.get("labels", []))
 
 
 def with_task(table: FeatureTable, task: str | None) -> FeatureTable:
@@ -44,7 +43,7 @@ def with_task(table: FeatureTable, task: str | None) -> FeatureTable:
     if task is None:
         return table
     classes = parse_task(task, stored_labels(table), table.meta.get("aliases"))
-    class_of = {label: name for name, labels in classes.items() for label in labels}
+    class_of = class_of_label(classes)
     kept = table.take(table.rows["label"].isin(class_of))
     rows = kept.rows.assign(label=kept.rows["label"].map(class_of))
     return replace(kept, rows=rows, meta=table.meta | {"labels": list(classes), "aliases": {}})

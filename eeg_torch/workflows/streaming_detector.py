@@ -15,7 +15,7 @@ from eeg_torch.models.alarms import ROUNDING_S, Alarm, Grid, Span
 from eeg_torch.models.background import TRUSTED_S, Estimate
 from eeg_torch.models.detection import Detection, Track
 from eeg_torch.models.model import Model
-from eeg_torch.workflows.detector_settings import detection_for, windowing_for
+from eeg_torch.workflows.detector_settings import cutting_for, detection_for
 from eeg_torch.workflows.resampled import at_rate
 
 _SAMPLES_AT_ONCE = 2**16
@@ -116,7 +116,7 @@ class _LiveWindows:
     """Samples to the features of each window, as soon as resampling has all that it needs for one."""
 
     def __init__(self, model: Model, sfreq: float) -> None:
-        self._extractor, windowing, _ = windowing_for(model, {})
+        self._extractor, windowing, _ = cutting_for(model, {})
         self._model, self._sfreq = model, sfreq
         self._size = windowing.size(model.sfreq) or 1
         self._step = windowing.step(self._size)

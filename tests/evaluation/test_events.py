@@ -5,8 +5,8 @@ import torch
 from eeg_torch import Recording
 from eeg_torch.data.recording import Event
 from eeg_torch.evaluation.detector_training import Annotated, DetectorTraining
-from eeg_torch.evaluation.event_plots import plot_timeline
 from eeg_torch.evaluation.events import Timeline, count_events, score_timelines
+from eeg_torch.evaluation.report.event_figure import plot_timeline
 from eeg_torch.models.alarms import Alarm, Grid
 from eeg_torch.models.detection import Detection
 from eeg_torch.models.pipeline import Pipeline

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eeg_torch.evaluation.event_plots import ALARM_COLOUR, ANNOTATED_COLOUR, probability_line
 from eeg_torch.evaluation.events import Timeline, count_events
 from eeg_torch.evaluation.report.chart import GREY, INK, Area, Axis, Chart, Line, Mark, number_axis, shortened
+from eeg_torch.evaluation.report.event_figure import ALARM_COLOUR, ANNOTATED_COLOUR, probability_line
 
 _MOST_CHARTS = 12
 _BINS = 300

@@ -14,7 +14,7 @@ _PIXELS_AN_INCH = 80
 _POINTS_A_PIXEL = 72 / _PIXELS_AN_INCH
 _MOST_COLUMNS = 3
 # So that a name such as "$x$" is no formula.
-_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False, "fontsize": 9}
+PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False, "fontsize": 9}
 
 
 def figure_of(charts: Sequence[Chart]) -> "Figure":
@@ -36,13 +36,13 @@ def _draw(chart: Chart, axes: Any) -> None:
         _draw_mark(mark, axes).set_zorder(order)
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if chart.slants_ticks else {}
     for own, axis, style in ((axes.xaxis, chart.x, slant), (axes.yaxis, chart.y, {})):
-        own.set_ticks(list(axis.ticks), list(axis.ticks.values()), **_PLAIN, **style)
-        own.set_label_text(axis.label, **_PLAIN)
+        own.set_ticks(list(axis.ticks), list(axis.ticks.values()), **PLAIN_TEXT, **style)
+        own.set_label_text(axis.label, **PLAIN_TEXT)
         own.grid(axis.grid, **({"color": GREY, "alpha": 0.2} if axis.grid else {}))
     axes.set(xlim=(chart.x.start, chart.x.stop), ylim=(chart.y.start, chart.y.stop), axisbelow=True)
     axes.spines[["top", "right"]].set_visible(False)
     title = textwrap.fill(chart.title, chart.size[0] // 10) + "\n(synthetic data)" * chart.synthetic
-    axes.set_title(title, loc="left", **_PLAIN | {"fontsize": 10})
+    axes.set_title(title, loc="left", **PLAIN_TEXT | {"fontsize": 10})
     if chart.legend:
         _draw_legend(chart, axes)
 
@@ -58,7 +58,9 @@ def _draw_mark(mark: Mark, axes: Any) -> Any:
         case Area():
             return axes.fill_between(mark.x, *mark.y, color=mark.colour, alpha=mark.opacity, linewidth=0)
         case Text():
-            return axes.text(mark.x, mark.y, mark.text, color=mark.colour, ha="center", va="center", **_PLAIN)
+            return axes.text(
+                mark.x, mark.y, mark.text, color=mark.colour, ha="center", va="center", **PLAIN_TEXT
+            )
 
 
 def _draw_legend(chart: Chart, axes: Any) -> None:
@@ -69,4 +71,4 @@ def _draw_legend(chart: Chart, axes: Any) -> None:
     # The texts are set afterwards, since a legend leaves out a label that starts with "_".
     legend = axes.legend(swatches, ["-"] * len(swatches), ncols=2, handlelength=0.8, **below)
     for label, (text, _) in zip(legend.get_texts(), chart.legend, strict=True):
-        label.set(text=shortened(text, 30), **_PLAIN)
+        label.set(text=shortened(text, 30), **PLAIN_TEXT)

@@ -27,12 +27,9 @@ class Run:
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         path = Path(folder).expanduser()
-        # As text, so that a class named "01" or "NA" keeps its name.
-        names = dict.fromkeys(("recording", "subject", "label", "predicted"), unguard)
         metrics = load_metrics(path)
         with _reading(path):
-            predictions = pd.read_csv(path / "predictions.csv", converters=names, keep_default_na=False)
-        return cls(metrics, predictions)
+            return cls(metrics, read_predictions(path))
 
     @property
     def classes(self) -> list[str]:
@@ -61,6 +58,12 @@ class Run:
         reference = [Event(onset, duration, target) for onset, duration in facts["annotated"]]
         subject = lines["subject"].iloc[0]
         return Timeline(recording, subject, grid, smoothed, rule.threshold, alarms, facts["end_s"], reference)
+
+
+def read_predictions(folder: Path) -> pd.DataFrame:
+    # As text, so that a class named "01" or "NA" keeps its name.
+    names = dict.fromkeys(("recording", "subject", "label", "predicted"), unguard)
+    return pd.read_csv(folder / "predictions.csv", converters=names, keep_default_na=False)
 
 
 def load_metrics(folder: Path) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from eeg_torch.errors import require_flag, require_int, require_number
 from eeg_torch.features.parts import Band, register_decomposition
-from eeg_torch.functional.tunable_q import tqwt, tqwt_max_levels
+from eeg_torch.functional.tunable_q import padded_length, scalings, tqwt, tqwt_max_levels
 from eeg_torch.functional.wavelet_transform import dwt, dwt_bands, dwt_max_levels
 
 # Unless levels are given, they go on until only the delta rhythm is left, or a band would get too short.
@@ -71,11 +71,10 @@ def tunable_q_bands(
     samples = x.shape[-1]
     if levels is None:
         most = tqwt_max_levels(samples, q, redundancy)
-        beta = 2 / (q + 1)
-        alpha = 1 - beta / redundancy
+        alpha, beta = scalings(q, redundancy)
         levels = _default_levels(sfreq, samples * min(1, beta / alpha), alpha, most)
     signals = tqwt(x, q, redundancy, levels, radix2=require_flag("radix2", radix2))
-    padded = 1 << (samples - 1).bit_length() if radix2 else samples + samples % 2
+    padded = padded_length(samples, radix2)
     names = [*range(1, levels + 1), "lowpass"]
     return [
         Band(f"tqwt_{name}", signal, sfreq * signal.shape[-1] / padded)

@@ -12,6 +12,7 @@ import torch
 
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable
+from eeg_torch.files import refuse_newer_format
 
 FORMAT_VERSION = 1
 # The lists of text that ``table_from`` needs, beside ``features`` and ``start_s``.
@@ -32,11 +33,7 @@ def read_meta(text: str | bytes | None, path: Path) -> dict[str, Any]:
     version = meta.get("format_version") if isinstance(meta, dict) else None
     if type(version) is not int or version < 1:
         raise foreign(path, "its 'meta' gives no format version")
-    if version > FORMAT_VERSION:
-        raise EEGTorchError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-            "Upgrade eeg-torch."
-        )
+    refuse_newer_format(path, version, FORMAT_VERSION)
     return dict(meta)
 
 

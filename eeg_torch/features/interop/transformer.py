@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
+from eeg_torch.data.channels import default_names
 from eeg_torch.data.formats.through_mne import is_mne_object
 from eeg_torch.data.reading import read
 from eeg_torch.devices import choose_device
@@ -111,7 +112,7 @@ def _signals(x: Any, sfreq: float | None, channels: Sequence[str] | None) -> tup
         raise EEGTorchError(f"The input is (row, channel, time) or (row, time), not {tuple(signal.shape)}.")
     signal = signal[:, None] if signal.ndim == 2 else signal
     count = signal.shape[1]
-    names = [f"ch{number}" for number in range(1, count + 1)] if channels is None else list(channels)
+    names = default_names(count) if channels is None else list(channels)
     if len(names) != count:
         raise EEGTorchError(f"The input has {count} channels, not the {len(names)} of {names}.")
     return signal, sfreq, names

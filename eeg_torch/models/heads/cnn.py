@@ -32,7 +32,14 @@ class ConvolutionalNetwork(SignalHead):
         class_weight: ClassWeight = None,
     ) -> None:
         schedule = Schedule(
-            max_epochs, patience, validation, batch_size, learning_rate, weight_decay, label_smoothing, True
+            max_epochs,
+            patience,
+            validation,
+            batch_size,
+            learning_rate,
+            weight_decay,
+            label_smoothing,
+            anneal=True,
         )
         super().__init__(width, crop, noise, schedule, class_weight)
         self.layers = require_int("head.layers", layers)

@@ -2,14 +2,13 @@
 
 import math
 
-import torch
 from torch import Tensor
 
 from eeg_torch.errors import require_number
 from eeg_torch.models.base import HEADS, Head, TrainingRows
 from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.classes import class_means, membership
-from eeg_torch.models.scaling import mean_and_gain
+from eeg_torch.models.scaling import mean_and_gain, principal_axes
 from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
 
 
@@ -79,9 +78,7 @@ class QuadraticDiscriminant(_GaussianHead):
         for label, members in enumerate(by_class):
             if len(members) < 2:
                 continue
-            _, spreads, directions = torch.linalg.svd(
-                torch.linalg.qr(members, mode="r").R, full_matrices=False
-            )
+            spreads, directions = principal_axes(members)
             variances = (1 - self.shrinkage) * spreads.square() / (len(members) - 1) + self.shrinkage
             lost = (1 / self.shrinkage - 1 / variances).clamp(min=0)
             axes[label, :, : len(spreads)] = directions.T * lost.sqrt()

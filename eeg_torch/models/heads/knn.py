@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int
-from eeg_torch.models.base import HEADS, Head, TrainingRows
+from eeg_torch.models.base import HEADS, Fold, Head, TrainingRows
 from eeg_torch.models.classes import membership
 from eeg_torch.models.heads.neighbours import nearest_neighbours
 from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
@@ -46,9 +46,7 @@ class NearestNeighbours(Head):
         return _vote(self.labels[nearest], self.weights).to(features.dtype)
 
     @classmethod
-    def predict_grid(
-        cls, candidates: Sequence[Mapping[str, Any]], splits: Sequence[tuple[TrainingRows, Tensor]]
-    ) -> list[Tensor]:
+    def predict_grid(cls, candidates: Sequence[Mapping[str, Any]], splits: Sequence[Fold]) -> list[Tensor]:
         """One search a split serves every k. Where k exceeds a split's rows, they all vote."""
         heads = [cls(**options) for options in candidates]
         predictions = []

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from eeg_torch.errors import require_int, require_number
 from eeg_torch.models.base import Head, TrainingRows
 from eeg_torch.models.chunks import in_chunks
-from eeg_torch.models.classes import membership, softmax_over
+from eeg_torch.models.classes import present_classes, softmax_over
 from eeg_torch.models.inner_folds import inner_folds
 from eeg_torch.models.seeding import seeded
 from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
@@ -80,7 +80,8 @@ class NetworkHead(Head):
             self.prepare_network(network, training)
             task = NetworkTask(network, training, validation, weights, self.schedule)
             self.history = train_network(task, f"{self._options()} {sizes}")
-            self._adopt(network.to(device), rows.labels.new_tensor(sizes), _classes_in(rows))
+            present = present_classes(rows.labels, rows.n_classes)
+            self._adopt(network.to(device), rows.labels.new_tensor(sizes), present)
 
     def restore(self, state: Mapping[str, Tensor]) -> None:
         with seeded(0, torch.device("cpu")):
@@ -115,7 +116,7 @@ def validation_split(rows: TrainingRows, share: float) -> tuple[TrainingRows, Tr
     """
     if share == 0 or len(rows.groups.unique()) < _FEWEST_GROUPS:
         return rows, None
-    n_present = _classes_in(rows).sum()
+    n_present = present_classes(rows.labels, rows.n_classes).sum()
     for train, held_out in inner_folds(rows, round(1 / share), "Early stopping"):
         if not _FEWEST_VALIDATION_ROWS <= len(held_out) <= len(train) + 1:
             continue
@@ -123,7 +124,3 @@ def validation_split(rows: TrainingRows, share: float) -> tuple[TrainingRows, Tr
         if all(len(rows.labels[side].unique()) == n_present for side in (train, held_out)):
             return rows.take(train), rows.take(held_out)
     return rows, None
-
-
-def _classes_in(rows: TrainingRows) -> Tensor:
-    return membership(rows.labels, rows.n_classes).any(0)

@@ -8,7 +8,7 @@ from eeg_torch.models.base import HEADS, Head, TrainingRows
 from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.classes import membership, softmax_over
 from eeg_torch.models.kernel.calibration import fit_sharpness
-from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
+from eeg_torch.models.weights import ClassWeight, check_class_weight, row_weights
 
 
 @HEADS.register("ridge")
@@ -32,7 +32,7 @@ class Ridge(Head):
     def fit(self, rows: TrainingRows) -> None:
         members = membership(rows.labels, rows.n_classes)
         features, targets = rows.features.double(), 2 * members.double() - 1
-        weights = class_weights(self.class_weight, rows).double()[rows.labels]
+        weights = row_weights(self.class_weight, rows)
         shares, roots = weights / weights.sum(), weights.sqrt().unsqueeze(1)
         centre, intercepts = shares @ features, shares @ targets
         left, spreads, right = torch.linalg.svd((features - centre).mul_(roots), full_matrices=False)

@@ -1,7 +1,7 @@
 """Decision trees as tensors, whoever grew them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -48,8 +48,8 @@ class TreeHead(Head):
         raise NotImplementedError
 
     def fit(self, rows: TrainingRows) -> None:
-        on_cpu = TrainingRows(
-            rows.features.cpu(), rows.labels.cpu(), rows.groups.cpu(), rows.n_classes, rows.seed
+        on_cpu = replace(
+            rows, features=rows.features.cpu(), labels=rows.labels.cpu(), groups=rows.groups.cpu()
         )
         trees = self.grow(on_cpu, class_weights(self.class_weight, on_cpu).double().numpy())
         self.restore(

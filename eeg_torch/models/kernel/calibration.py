@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.models.base import TrainingRows
+from eeg_torch.models.classes import present_classes
 from eeg_torch.models.splits import group_folds
 
 _FOLDS = 3
@@ -19,7 +20,7 @@ def calibration_folds(rows: TrainingRows) -> list[tuple[Tensor, Tensor]]:
     folds, n_held_out = [], 0
     for train, held_out in group_folds(rows.labels, rows.groups, n_folds, rows.seed):
         # A class that the fold has never seen says nothing about how sure the whole fit should be.
-        seen = torch.bincount(rows.labels[train], minlength=rows.n_classes) > 0
+        seen = present_classes(rows.labels[train], rows.n_classes)
         held_out = held_out[seen[rows.labels[held_out]] & (seen.sum() > 1)]
         if len(held_out) and n_held_out < _ENOUGH_ROWS:
             folds.append((train, held_out[:: max(1, len(held_out) // (2 * _ENOUGH_ROWS))]))

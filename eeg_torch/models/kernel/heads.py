@@ -9,11 +9,11 @@ from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_choice, require_int, require_number, warn
 from eeg_torch.functional.precision import full_precision
-from eeg_torch.models.base import HEADS, Head, TrainingRows
+from eeg_torch.models.base import HEADS, Fold, Head, TrainingRows
 from eeg_torch.models.kernel.calibration import calibration_folds, fit_sharpness
 from eeg_torch.models.kernel.codes import CODES, class_scores, code_matrix
 from eeg_torch.models.kernel.hinge import solve_hinge
-from eeg_torch.models.kernel.kernels import KERNELS, Kernel
+from eeg_torch.models.kernel.kernels import KERNELS, Kernel, scale_gamma
 from eeg_torch.models.kernel.least_squares import solve_least_squares
 from eeg_torch.models.kernel.machines import (
     Machines,
@@ -24,7 +24,7 @@ from eeg_torch.models.kernel.machines import (
     fit_nystrom,
 )
 from eeg_torch.models.kernel.threads import map_splits
-from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
+from eeg_torch.models.weights import ClassWeight, check_class_weight, row_weights
 
 
 class KernelHead(Head):
@@ -68,9 +68,9 @@ class KernelHead(Head):
     @full_precision()
     def fit(self, rows: TrainingRows) -> None:
         folds = calibration_folds(rows)
-        row_weights = class_weights(self.class_weight, rows).double()[rows.labels]
+        weight_of_row = row_weights(self.class_weight, rows)
         # An inner fold is one more setting of the costs, so it shares the kernel matrix of the whole fit.
-        shares = row_weights.new_zeros(1 + len(folds), len(row_weights))
+        shares = weight_of_row.new_zeros(1 + len(folds), len(weight_of_row))
         shares[0] = 1
         for share, (train, _) in zip(shares[1:], folds, strict=True):
             share[train] = 1
@@ -95,7 +95,7 @@ class KernelHead(Head):
                 "bias": machines.bias[0, 0].clone(),
                 "sides": problems.code,
                 "membership": torch.eye(rows.n_classes, dtype=origin.dtype, device=origin.device)[present],
-                "sharpness": fit_sharpness(scores, problems.labels[held_out], row_weights[held_out]),
+                "sharpness": fit_sharpness(scores, problems.labels[held_out], weight_of_row[held_out]),
             }
         )
 
@@ -110,17 +110,13 @@ class KernelHead(Head):
         return probabilities.to(features.dtype if features.is_floating_point() else torch.float32)
 
     @classmethod
-    def predict_grid(
-        cls,
-        candidates: Sequence[Mapping[str, Any]],
-        splits: Sequence[tuple[TrainingRows, Tensor]],
-    ) -> list[Tensor]:
+    def predict_grid(cls, candidates: Sequence[Mapping[str, Any]], splits: Sequence[Fold]) -> list[Tensor]:
         """Candidates that differ in c and gamma alone are solved together, and none is calibrated."""
         heads = [cls(**options) for options in candidates]
         grids = _full_grids(heads)
 
         @torch.no_grad()
-        def predict(split: tuple[TrainingRows, Tensor]) -> Tensor:
+        def predict(split: Fold) -> Tensor:
             rows, held_out = split
             result = rows.labels.new_empty(len(heads), len(held_out))
             for members in grids:
@@ -145,12 +141,12 @@ class KernelHead(Head):
         x = rows.features.double()
         if x.numel() == 0 or not x.isfinite().all():
             raise EEGTorchError("A kernel head needs at least one row and one column, all of finite numbers.")
-        scale = 1 / (x.shape[1] * float(x.var(correction=0))) if x.max() > x.min() else 1.0
+        scale = scale_gamma(x)
         values = x.new_tensor([1.0 if self.kernel.name == "linear" else gamma or scale for gamma in gammas])
         origin = self.kernel.origin(x)
         present, labels = rows.labels.unique(return_inverse=True)
         code = code_matrix(self.code, len(present), rows.seed).to(x.device).contiguous()
-        costs = costs * class_weights(self.class_weight, rows).double()[rows.labels]
+        costs = costs * row_weights(self.class_weight, rows)
         problems = Problems(x - origin, labels, code, values, costs)
         self.kernel.require_in_range(problems.x, values)
 

@@ -57,3 +57,8 @@ class Kernel:
                 f"The {self.name} kernel overflows on these features. "
                 "Standardise them, or lower head.gamma or head.degree."
             )
+
+
+def scale_gamma(x: Tensor) -> float:
+    """What ``gamma=scale`` means for these training rows."""
+    return 1 / (x.shape[1] * float(x.var(correction=0))) if x.max() > x.min() else 1.0

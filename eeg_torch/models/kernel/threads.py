@@ -7,9 +7,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.functional.dispatch import use_cpu_path
-from eeg_torch.models.base import TrainingRows
-
-Split = tuple[TrainingRows, Tensor]
+from eeg_torch.models.base import Fold
 
 # The kernel matrices of the splits that are in work at one time hold at most this many elements.
 _ELEMENTS_AT_ONCE = 2**26
@@ -17,7 +15,7 @@ _ELEMENTS_AT_ONCE = 2**26
 _MOST_WORKERS = 4
 
 
-def map_splits(function: Callable[[Split], Tensor], splits: Sequence[Split]) -> list[Tensor]:
+def map_splits(function: Callable[[Fold], Tensor], splits: Sequence[Fold]) -> list[Tensor]:
     n_threads = torch.get_num_threads()
     n_rows = max((len(rows.labels) for rows, _ in splits), default=1)
     n_workers = min(n_threads, len(splits), _MOST_WORKERS, _ELEMENTS_AT_ONCE // max(1, n_rows) ** 2)

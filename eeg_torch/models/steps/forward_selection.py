@@ -9,7 +9,7 @@ from eeg_torch.models.classes import membership
 from eeg_torch.models.inner_folds import inner_folds
 from eeg_torch.models.scaling import standardized
 from eeg_torch.models.steps.selector import Selector
-from eeg_torch.models.weights import class_weights
+from eeg_torch.models.weights import row_weights
 
 # A column with less of its variance left unexplained by the chosen ones adds nothing but rounding.
 _COLLINEAR = 1e-9
@@ -31,9 +31,9 @@ class ForwardSelection(Selector):
     def fit(self, rows: TrainingRows) -> None:
         columns = standardized(rows.features)
         targets = membership(rows.labels, rows.n_classes).double()
-        weights = class_weights("balanced", rows).double()[rows.labels]
+        weights = row_weights("balanced", rows)
         folds = [
-            _Fold(columns, targets, weights.index_fill(0, held_out, 0), weights.index_fill(0, train, 0))
+            _GrowingFit(columns, targets, weights.index_fill(0, held_out, 0), weights.index_fill(0, train, 0))
             for train, held_out in inner_folds(rows, self.folds, "forward_selection")
         ]
         least_gain = self.tolerance * sum(fold.error() for fold in folds)
@@ -50,7 +50,7 @@ class ForwardSelection(Selector):
         self.keep(rows.labels.new_tensor(chosen))
 
 
-class _Fold:
+class _GrowingFit:
     """A weighted least-squares fit that grows by Gram-Schmidt, and prices all candidate columns at once.
 
     The two sides of the fold are two weightings of the same rows, so no fold copies the table. Each

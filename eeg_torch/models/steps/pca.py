@@ -5,7 +5,7 @@ from torch import Tensor
 
 from eeg_torch.errors import require_int, require_number
 from eeg_torch.models.base import STEPS, Step, TrainingRows
-from eeg_torch.models.scaling import mean_and_gain
+from eeg_torch.models.scaling import mean_and_gain, principal_axes
 
 
 @STEPS.register("pca")
@@ -26,8 +26,7 @@ class PrincipalComponents(Step):
     def fit(self, rows: TrainingRows) -> None:
         centre, _ = mean_and_gain(rows.features)
         centred = rows.features - centre
-        # The triangular factor of a tall table has the same axes, and spares the SVD its left vectors.
-        _, spreads, axes = torch.linalg.svd(torch.linalg.qr(centred, mode="r").R, full_matrices=False)
+        spreads, axes = principal_axes(centred)
         axes = axes[: self._count(spreads.cpu(), max(centred.shape))]
         signs = axes.gather(1, axes.abs().argmax(1, keepdim=True)).sign()
         self.register_buffer("centre", centre)

@@ -1,4 +1,4 @@
-"""The probability over a recording, and the EEG around its events."""
+"""The picture that ``detect`` saves: the probability over a recording, and the EEG around its events."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from eeg_torch.data.recording import Source
 from eeg_torch.evaluation.events import Timeline
+from eeg_torch.evaluation.report.chart import colour_of
+from eeg_torch.evaluation.report.figures import PLAIN_TEXT
 from eeg_torch.models.alarms import Alarm
 
 if TYPE_CHECKING:
@@ -17,8 +19,7 @@ _MOST_PANELS = 6
 _MOST_CHANNELS = 24
 _MOST_BINS = 1500
 _BEFORE_S, _AFTER_S, _LONGEST_PANEL_S = 10, 10, 60
-ALARM_COLOUR, ANNOTATED_COLOUR, _LINE = "#d55e00", "#009e73", "#1f3a5f"
-_PLAIN: dict[str, Any] = {"parse_math": False, "fontsize": 9}  # so that a name such as "$x$" is no formula
+ALARM_COLOUR, ANNOTATED_COLOUR, _LINE = colour_of(2), colour_of(3), "#1f3a5f"
 
 
 def plot_timeline(timeline: Timeline, source: Source | None = None, synthetic: bool = False) -> "Figure":
@@ -35,7 +36,7 @@ def plot_timeline(timeline: Timeline, source: Source | None = None, synthetic: b
     title = f"{timeline.recording}: {count or 'no'} event{'s' * (count != 1)}"
     title += f", of which the {len(shown)} most confident are shown" * (0 < len(shown) < count)
     title += " (synthetic data)" * synthetic
-    top.set_title(title.encode("utf-8", "replace").decode(), loc="left", **_PLAIN | {"fontsize": 11})
+    top.set_title(title.encode("utf-8", "replace").decode(), loc="left", **PLAIN_TEXT | {"fontsize": 11})
     _draw_probability(top, timeline)
     for axes, (number, alarm) in zip(panels, shown, strict=True):
         assert source is not None
@@ -69,8 +70,8 @@ def _draw_probability(axes: Any, timeline: Timeline) -> None:
         if spans := [(event.onset / seconds, event.duration / seconds) for event in events]:
             axes.broken_barh(spans, band, color=colour, alpha=alpha, linewidth=1.5, label=label)
     axes.set(xlim=(begin / seconds, timeline.end_s / seconds), ylim=(-0.02, 1.12), yticks=[0, 0.5, 1])
-    axes.set_xlabel(f"Time ({unit})", **_PLAIN)
-    axes.set_ylabel("Smoothed probability", **_PLAIN)
+    axes.set_xlabel(f"Time ({unit})", **PLAIN_TEXT)
+    axes.set_ylabel("Smoothed probability", **PLAIN_TEXT)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
 
 
@@ -91,13 +92,13 @@ def _draw_signal(axes: Any, source: Source, alarm: Alarm, number: int) -> None:
         axes.plot(*_outline(times, signal[channel] - row * step), color=_LINE, linewidth=0.45)
     axes.axvspan(alarm.onset, end, color=ALARM_COLOUR, alpha=0.12, linewidth=0)
     names = [source.channels[channel] for channel in largest]
-    axes.set_yticks(-step * np.arange(len(names)), names, **_PLAIN)
+    axes.set_yticks(-step * np.arange(len(names)), names, **PLAIN_TEXT)
     axes.set(xlim=(times[0], times[-1]), ylim=(-step * (len(names) - 0.1), 0.9 * step))
     axes.ticklabel_format(axis="x", useOffset=False)
-    axes.set_xlabel("Time (s)", **_PLAIN)
+    axes.set_xlabel("Time (s)", **PLAIN_TEXT)
     title = f"Event {number}: {alarm.onset:.0f} to {end:.0f} s, confidence {alarm.confidence:.2f}. "
     title += f"Traces are {step:g} µV apart." if len(names) > 1 else f"The panel spans {1.8 * step:g} µV."
-    axes.set_title(title, loc="left", **_PLAIN)
+    axes.set_title(title, loc="left", **PLAIN_TEXT)
 
 
 def _outline(

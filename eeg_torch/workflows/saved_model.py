@@ -1,0 +1,60 @@
+"""What ``predict`` and ``detect`` share: a saved model, and recordings read and cut to suit it."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import torch
+
+from eeg_torch.data.dataset import DataSet
+from eeg_torch.data.sets import open_data_set
+from eeg_torch.data.windows import Windowing
+from eeg_torch.errors import EEGTorchError, require_number, warn
+from eeg_torch.features.extractor import Extractor
+from eeg_torch.models.model import Model
+from eeg_torch.models.model_file import load_model
+from eeg_torch.workflows.extraction import Extraction, read_window
+from eeg_torch.workflows.job import Config, given
+
+
+class Cutting(NamedTuple):
+    """The windows that a model is to see, what to do with NaN in them, and its extractor for their length."""
+
+    extractor: Extractor
+    windowing: Windowing
+    nonfinite: str
+
+
+def open_model(config: Config, device: torch.device) -> Model:
+    if config["model"] is None:
+        raise EEGTorchError("Name the model to use: model=RUN/model.safetensors.")
+    return load_model(str(config["model"]), device)
+
+
+def data_for(model: Model, config: Config) -> DataSet:
+    """The config's data, read with the model's channels and reference unless it asks for others."""
+    data = dict(config["data"])
+    # Picking as the file opens also passes over other channels whose rates differ.
+    if data.get("channels") is None and data.get("montage") is None and not model.takes_any_channels:
+        data["channels"] = model.channels
+    # A detector measures each recording against itself, in whatever reference it has.
+    if data.get("montage") is None and model.notes.get("montage") == "average" and not model.detection:
+        data["montage"] = "average"
+    data_set = open_data_set(data)
+    if model.notes.get("synthetic") and not data_set.synthetic:
+        warn("This model was trained on synthetic data; its predictions on real EEG mean little.")
+    return data_set
+
+
+def states_length(window: Mapping[str, Any]) -> bool:
+    return bool({"seconds", "samples"} & set(given(window)))
+
+
+def changed_window(own: Mapping[str, Any], section: Mapping[str, Any]) -> tuple[Windowing, str]:
+    """A model's ``own`` window under the ``window`` section. Another length replaces all of it."""
+    return read_window(({} if states_length(section) else given(own)) | given(section))
+
+
+def extraction_for(model: Model, cutting: Cutting, config: Config, device: torch.device) -> Extraction:
+    extractor, windowing, nonfinite = cutting
+    extractor.memory_mb = require_number("memory_mb", config["memory_mb"], above=0)
+    return Extraction(extractor, device, model.channels, windowing, nonfinite, resamples=True)
