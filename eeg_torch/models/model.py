@@ -78,8 +78,9 @@ class Model(nn.Module):
                 f"This model takes (batch, {len(self.channels)}, time), with the channels "
                 f"{', '.join(self.channels)}; the input is {tuple(signal.shape)}."
             )
-        features = self.extractor_for(signal.shape[-1])(signal.to(self._place.device, torch.float32))
-        return self.predict_features(features).to(signal.device, signal.dtype)
+        # The extractor takes the signal to its own device a chunk at a time.
+        features = self.extractor_for(signal.shape[-1])(signal.float())
+        return self.predict_features(features).to(signal.dtype)
 
     forward = predict_proba
 

@@ -30,6 +30,11 @@ _TRANSFORMS: dict[str, Callable[[Tensor], Tensor]] = {
     "itqwt": lambda x: EF.itqwt(
         EF.tqwt(x, q=1, redundancy=3, levels=5), q=1, redundancy=3, length=x.shape[-1]
     ),
+    "butterworth": lambda x: EF.butterworth(x, _SFREQ, 0.5, 60),
+    "notch": lambda x: EF.notch(x, _SFREQ, 50),
+    "resample": lambda x: EF.resample(x, _SFREQ, 173.61),
+    "welch": lambda x: EF.welch(x, _SFREQ),
+    "emd": lambda x: EF.emd(x, 2, sifts=2),
     "window_stats": lambda x: EF.window_stats(x, windows=4, stats=["median", "q1", "mode", "std", "skew"]),
 }
 
@@ -91,7 +96,7 @@ def _check(work: _Work, device: torch.device) -> Check:
     try:
         with portable_path():
             found, device_rate = _timed(work.run, work.rows.to(device))
-    except (RuntimeError, TypeError) as error:  # the report goes on, and names what failed
+    except (RuntimeError, TypeError, ValueError, IndexError) as error:  # the report names it, and goes on
         return Check(work.name, str(error).partition("\n")[0], cpu_rate=cpu_rate)
     magnitude = expected.abs().mean(0)
     floor = 1e-3 * magnitude.median() + torch.finfo(magnitude.dtype).tiny

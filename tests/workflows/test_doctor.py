@@ -1,6 +1,7 @@
 import pytest
 import torch
 
+from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.presets import preset_names
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.models.base import HEADS
@@ -16,10 +17,11 @@ def test_the_code_a_gpu_runs_passes_every_check(device):
     assert [check for check in checks if check.fault] == []
 
 
-def test_a_device_that_differs_or_fails_is_reported(monkeypatch):
+@pytest.mark.parametrize("fault", [RuntimeError, IndexError, EEGTorchError])
+def test_a_device_that_differs_or_fails_is_reported(monkeypatch, fault):
     def fails(x):
         if not use_cpu_path(x):
-            raise RuntimeError("no kernel")
+            raise fault("no kernel")
         return x
 
     rows = torch.ones(4, 3)
