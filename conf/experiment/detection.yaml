@@ -3,7 +3,7 @@
 defaults:
   - override /data: demo_continuous
   - override /features: detection
-  - override /head: paper/detection
+  - override /head: detection
 
 resample: 64 # the working rate, so that one model serves every rate from here up
 
