@@ -1,13 +1,12 @@
 """Sorting and ranks along time. On a CPU, NumPy's vectorised sort is many times faster than torch's."""
 
-from functools import cached_property
-
 import numpy as np
 import torch
 from torch import Tensor
 
 from eeg_torch.functional.cpu_chunks import map_rows
 from eeg_torch.functional.dispatch import use_cpu_path
+from eeg_torch.functional.lazy import lazy
 
 # NumPy sorts a row this short in registers. A longer one is partitioned first, at up to five times the cost.
 _SHORT_ROW_BYTES = 2048
@@ -20,13 +19,13 @@ class Ranks:
         self._x = x
         self._on_cpu = use_cpu_path(x) and x.dtype in (torch.float32, torch.float64) and x.numel() > 0
 
-    @cached_property
+    @lazy
     def sorted(self) -> Tensor:
         if self._on_cpu:
             return map_rows(_sort, [self._x], [self._x.shape[-1:]])[0]
         return self._x.sort(dim=-1).values
 
-    @cached_property
+    @lazy
     def _rising_then_falling(self) -> Tensor:
         return map_rows(_sort_halves, [self._x], [self._x.shape[-1:]])[0]
 

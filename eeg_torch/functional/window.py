@@ -1,13 +1,13 @@
 """A batch of windows, and the intermediates that its measures share."""
 
 from collections.abc import Callable, Hashable
-from functools import cached_property
 from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int
+from eeg_torch.functional.lazy import lazy
 from eeg_torch.functional.reductions import mean_product
 from eeg_torch.functional.sorting import Ranks
 
@@ -74,31 +74,31 @@ class Window:
     def sorted(self) -> Tensor:
         return self._ranks.sorted
 
-    @cached_property
+    @lazy
     def minimum(self) -> Tensor:
         return self.values.amin(-1)
 
-    @cached_property
+    @lazy
     def maximum(self) -> Tensor:
         return self.values.amax(-1)
 
-    @cached_property
+    @lazy
     def range(self) -> Tensor:
         return self.maximum - self.minimum
 
-    @cached_property
+    @lazy
     def flat(self) -> Tensor:
         """Whether max equals min."""
         return self.range == 0
 
-    @cached_property
+    @lazy
     def _rest_and_centred(self) -> tuple[Tensor, Tensor]:
         # Taking a sample off first is exact on a large offset, and leaves true zeros in a flat window.
         shifted = self.values - self.values[..., :1]
         rest = shifted.mean(-1, keepdim=True)
         return rest.squeeze(-1), shifted.sub_(rest)
 
-    @cached_property
+    @lazy
     def mean(self) -> Tensor:
         return self.values[..., 0] + self._rest_and_centred[0]
 
@@ -106,17 +106,17 @@ class Window:
     def centred(self) -> Tensor:
         return self._rest_and_centred[1]
 
-    @cached_property
+    @lazy
     def scale(self) -> Tensor:
         """The range, or 1 in a flat window: always safe to divide by."""
         return self.range.masked_fill(self.flat, 1)
 
-    @cached_property
+    @lazy
     def unit(self) -> Tensor:
         """``centred / scale``. Its powers neither underflow nor overflow, in volts or in µV."""
         return self.centred / self.scale.unsqueeze(-1)
 
-    @cached_property
+    @lazy
     def _unit_squared(self) -> Tensor:
         return self.unit * self.unit
 

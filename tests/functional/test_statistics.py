@@ -48,14 +48,6 @@ def either_path(request):
         yield
 
 
-@pytest.fixture
-def two_threads():
-    before = torch.get_num_threads()
-    torch.set_num_threads(2)
-    yield
-    torch.set_num_threads(before)
-
-
 class TestContract(contract_suite({"window_stats": lambda x: window_stats(x, 4, ALL)})):
     pass
 
@@ -137,6 +129,20 @@ def test_workers_leave_the_thread_setting_of_others_alone():
     later.start()
     later.join()
     assert seen == [2, 2]
+
+
+@pytest.mark.usefixtures("two_threads")
+def test_two_windows_compute_the_same_intermediate_at_once_and_keep_it():
+    both = threading.Barrier(2)
+
+    class Meeting(torch.Tensor):
+        def amax(self, axis):
+            both.wait(10)
+            return super().amax(axis)
+
+    windows = [Window(torch.tensor([1.0, top]).as_subclass(Meeting)) for top in (2, 3)]
+    assert list(map_chunks(lambda window: window.maximum.item(), windows)) == [2, 3]
+    assert windows[0].maximum is windows[0].maximum
 
 
 def test_a_shared_intermediate_is_computed_once_for_each_argument():
