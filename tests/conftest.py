@@ -15,6 +15,24 @@ def device(request):
     return torch.device(request.param)
 
 
+@pytest.fixture
+def set_threads():
+    """``torch.set_num_threads``, undone after the test."""
+    before = torch.get_num_threads()
+    yield torch.set_num_threads
+    torch.set_num_threads(before)
+
+
+@pytest.fixture
+def one_thread(set_threads):
+    set_threads(1)
+
+
+@pytest.fixture
+def two_threads(set_threads):
+    set_threads(2)
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of public EEG; the reference values lie beside it, in ../reference."""

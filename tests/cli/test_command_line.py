@@ -1,4 +1,3 @@
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +7,7 @@ import pytest
 
 from eeg_torch.cli.help import OVERVIEW, VERBS
 from eeg_torch.cli.overrides import for_hydra
+from tests.runs import metrics_of
 
 
 @pytest.mark.parametrize("name", ["EEG (copy)", "données", "a=b", "2024", "x,y", "it's [1]", "true", "~/d"])
@@ -41,7 +41,7 @@ def test_own_configs_are_found_and_a_runs_config_runs_again(cli, class_folders):
     data = "data=folder", "data.root=eeg", "data.sfreq=100"
     assert "folds: 2" in cli("train", "--config-dir", "mine", "experiment=two", "--cfg", "job").out
     cli("train", "--config-dir", "mine", "experiment=two", *data, "out=run")
-    assert json.loads(Path("run/metrics.json").read_text())["cv"]["folds"] == 2
+    assert metrics_of("run")["cv"]["folds"] == 2
     cli("train", "--config-dir", "run", "--config-name", "config", "out=again")
     assert Path("again/predictions.csv").read_text() == Path("run/predictions.csv").read_text()
 

@@ -3,12 +3,11 @@
 from importlib.resources import files
 
 import pytest
-from hydra import compose, initialize_config_module
-from omegaconf import OmegaConf
 
 from eeg_torch import Extractor
 from eeg_torch.features.presets import spec_of
 from eeg_torch.models.pipeline import Pipeline
+from tests.runs import config_of
 
 CHOICES = [
     f"{group}={file.name.removesuffix('.yaml')}"
@@ -21,7 +20,6 @@ CHOICES = [
 
 @pytest.mark.parametrize("choice", CHOICES)
 def test_config_composes(choice):
-    with initialize_config_module("eeg_torch.conf", version_base="1.3"):
-        config = OmegaConf.to_container(compose("train", [choice]), resolve=True)
+    config = config_of("train", choice)
     assert Extractor(spec_of(config["features"]), 256).spec["branches"]
     assert Pipeline(config["steps"], config["head"], config["tune"]).spec["head"]["name"]

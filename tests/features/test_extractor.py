@@ -122,15 +122,11 @@ def test_siblings_share_a_decomposition_and_keep_their_order(own_parts):
 
 @pytest.mark.parametrize("memory_mb", [1e-6, 0.2, 1])
 @pytest.mark.parametrize("threads", [1, 2])
-def test_the_chunk_size_changes_nothing(memory_mb, threads, device):
+def test_the_chunk_size_changes_nothing(memory_mb, threads, set_threads, device):
     x = noise(5, 3, 200).to(device)
     expected = Extractor.from_preset("dwt", 128)(x)
-    before = torch.get_num_threads()
-    torch.set_num_threads(threads)
-    try:
-        assert_close(Extractor.from_preset("dwt", 128, memory_mb=memory_mb)(x), expected, rtol=0, atol=1e-12)
-    finally:
-        torch.set_num_threads(before)
+    set_threads(threads)
+    assert_close(Extractor.from_preset("dwt", 128, memory_mb=memory_mb)(x), expected, rtol=0, atol=1e-12)
 
 
 def test_a_row_over_the_budget_is_split_by_channel(own_parts):

@@ -5,9 +5,7 @@ import pytest
 import scipy.signal
 import scipy.stats
 import torch
-from hydra import compose, initialize_config_module
 from numpy.testing import assert_allclose
-from omegaconf import OmegaConf
 from torch.testing import assert_close
 
 from eeg_torch.errors import EEGTorchError
@@ -16,13 +14,13 @@ from eeg_torch.features.presets import load_preset, preset_names, spec_of
 from eeg_torch.features.subbands import subband_spec
 from tests.functional.contract import noise
 from tests.portability import check_portable
+from tests.runs import config_of
 
 POOL = ["mean", "max", "spread"]
 
 
 def composed(*overrides):
-    with initialize_config_module("eeg_torch.conf", version_base="1.3"):
-        return spec_of(OmegaConf.to_container(compose("extract", overrides).features, resolve=True))
+    return spec_of(config_of("extract", *overrides)["features"])
 
 
 @pytest.mark.parametrize("channels", [1, 5])

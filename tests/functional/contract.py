@@ -6,6 +6,7 @@
 Each function returns a tensor, or a list of them, that starts with the leading axes of its input.
 """
 
+import numpy as np
 import pytest
 import torch
 from torch.testing import assert_close
@@ -80,3 +81,7 @@ def contract_suite(functions, samples=257):
             )
 
     return Contract
+
+
+def assert_equals(found, expected):
+    np.testing.assert_allclose(found.cpu().numpy(), expected, rtol=1e-9, atol=1e-9)

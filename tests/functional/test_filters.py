@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 import torch
 from scipy import signal
@@ -6,7 +5,7 @@ from torch.testing import assert_close
 
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.functional.filters import butterworth, notch
-from tests.functional.contract import contract_suite, noise
+from tests.functional.contract import assert_equals, contract_suite, noise
 
 SFREQ = 173.61
 FILTERS = {
@@ -18,10 +17,6 @@ FILTERS = {
 
 class TestContract(contract_suite(FILTERS)):
     pass
-
-
-def assert_equals(found, expected):
-    np.testing.assert_allclose(found.cpu().numpy(), expected, rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("samples", [1, 2, 5, 178, 4097])

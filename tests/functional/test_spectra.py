@@ -8,7 +8,7 @@ from eeg_torch.errors import EEGTorchError
 from eeg_torch.functional.autoregression import burg, burg_order, burg_spectrum
 from eeg_torch.functional.cosine import dct
 from eeg_torch.functional.power_spectra import periodogram, welch
-from tests.functional.contract import contract_suite, noise
+from tests.functional.contract import assert_equals, contract_suite, noise
 from tests.functional.plain_burg import plain_burg, plain_burg_spectrum
 
 FUNCTIONS = {
@@ -22,10 +22,6 @@ FUNCTIONS = {
 
 class TestContract(contract_suite(FUNCTIONS)):
     pass
-
-
-def assert_equals(found, expected):
-    np.testing.assert_allclose(found.cpu().numpy(), expected, rtol=1e-9, atol=1e-9)
 
 
 def autoregressive(polynomial, samples):

@@ -1,6 +1,5 @@
 """Training a detector, and running it offline and on a stream."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ import eeg_torch as et
 from eeg_torch.cli.main import main
 from eeg_torch.data.sets import open_data_set
 from eeg_torch.evaluation.detector_training import DetectorTraining
+from tests.runs import metrics_of
 
 SMALL = "experiment=detection", "data.subjects=3", "data.recordings=1", "data.minutes=4", "data.sfreq=128"
 HEADER = "onset\tduration\teventType\n"
@@ -58,7 +58,7 @@ def run(tmp_path_factory):
 @pytest.mark.slow
 def test_event_f1_on_the_demo(cli, tmp_path):
     printed = cli("train", "experiment=detection", "report=false", "out=run").out
-    metrics = json.loads((tmp_path / "run/metrics.json").read_text())
+    metrics = metrics_of(tmp_path / "run")
     assert metrics["events"]["f1"] >= 0.9
     assert metrics["synthetic"]
     assert metrics["grouping"]["kind"] == "subject"
@@ -66,7 +66,7 @@ def test_event_f1_on_the_demo(cli, tmp_path):
 
 
 def test_a_run_scores_each_subject(run):
-    events = json.loads((run / "metrics.json").read_text())["events"]
+    events = metrics_of(run)["events"]
     assert list(events["per_subject"]) == ["s01", "s02", "s03"]
     assert (events["seizures"], events["hours"]) == (5, pytest.approx(0.4))
     assert pd.read_csv(run / "predictions.csv").groupby("fold")["subject"].nunique().tolist() == [1, 1, 1]
@@ -142,7 +142,7 @@ def test_labelled_clips_mix_in_and_unannotated_recordings_are_named(cli, tmp_pat
     command = "train", "experiment=detection", "data.sfreq=128", "out=run"
     assert "none of the 1 here" in cli(*command, "data=folder", "data.root=unknown.npy", fails=True).err
     printed = cli(*command, "data=manifest", "data.root=all.csv")
-    metrics = json.loads((tmp_path / "run/metrics.json").read_text())
+    metrics = metrics_of(tmp_path / "run")
     assert "Nothing was scored" in printed.out
     assert "whether they hold seizures: unknown.npy" in printed.err
     assert (metrics["events"], metrics["accuracy"], metrics["data"]["rows"]) == (None, None, 119 + 9)

@@ -1,17 +1,15 @@
 """The papers' methods by recording, through the command."""
 
-import json
 from pathlib import Path
 
 import pytest
 import torch
 import yaml
-from hydra import compose, initialize_config_module
-from omegaconf import OmegaConf
 
 from eeg_torch import Extractor
 from eeg_torch.features.presets import spec_of
 from tests.functional.contract import noise
+from tests.runs import config_of, metrics_of
 
 LEAST_ON_BONN = {
     "srs_sfs": ("A-E", 98.5),
@@ -26,7 +24,7 @@ SMALL_DEMO = ["data.subjects=4", "data.recordings=2", "data.seconds=2", "cv.fold
 
 
 def accuracy(run):
-    return json.loads(Path(run, "metrics.json").read_text("utf-8"))["accuracy"]
+    return metrics_of(run)["accuracy"]
 
 
 @pytest.mark.slow
@@ -56,8 +54,7 @@ def test_an_experiment_takes_overrides(cli):
 
 @pytest.mark.parametrize("choice", [*(f"experiment={name}" for name in LEAST_ON_BONN), *VARIANTS])
 def test_the_features_suit_low_rates_and_short_windows(choice):
-    with initialize_config_module("eeg_torch.conf", version_base="1.3"):
-        features = OmegaConf.to_container(compose("train", [choice]), resolve=True)["features"]
+    features = config_of("train", choice)["features"]
     for sfreq, samples in [(64, 128), (173.61, 178), (1024, 1024)]:
         x = noise(2, 2, samples, dtype=torch.float32)
         x[1] = 0.1

@@ -1,6 +1,5 @@
 """Exported files: training and predicting from them, shards and sub-bands."""
 
-import json
 import shutil
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import pywt
 import torch
 
 import eeg_torch as et
+from tests.runs import metrics_of
 
 DATA = "data=folder", "data.root=eeg", "data.sfreq=100"
 
@@ -23,7 +23,7 @@ def test_training_from_a_file_equals_training_from_the_recordings(cli, class_fol
     cli("extract", *DATA, "window.seconds=2", f"out=f.{ending}")
     cli("train", "data=features", f"data.root=f.{ending}", *options, "out=stored")
     assert Path("stored/predictions.csv").read_text() == Path("direct/predictions.csv").read_text()
-    grouping = json.loads(Path("stored/metrics.json").read_text())["grouping"]
+    grouping = metrics_of("stored")["grouping"]
     assert (grouping["kind"], grouping["recordings"], grouping["groups"]) == ("twins", 25, 24)
 
     cli("predict", "model=stored", *DATA, "out=signals.csv")

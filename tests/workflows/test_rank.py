@@ -1,4 +1,3 @@
-import json
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +6,7 @@ import pytest
 from scipy import stats
 
 from eeg_torch.evaluation.comparison import holm, paired_p_value
+from tests.runs import metrics_of
 
 
 def test_the_paired_test_is_scipys_with_a_wider_variance():
@@ -47,7 +47,7 @@ def test_the_leaderboard_compares_runs_on_the_same_folds(cli, class_folders):
         "head.class_weight",
     ]
     assert board["balanced_accuracy"].is_monotonic_decreasing
-    assert board.loc["c", "accuracy"] == json.loads(Path("runs/c/metrics.json").read_text())["accuracy"]
+    assert board.loc["c", "accuracy"] == metrics_of("runs/c")["accuracy"]
     assert board["verdict"].to_dict() == {
         "a": "best",
         "b": "not distinct",

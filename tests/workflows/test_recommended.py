@@ -1,16 +1,15 @@
-import json
-
 import numpy as np
 import pytest
 
 import eeg_torch as et
+from tests.runs import metrics_of
 
 
 @pytest.mark.slow
 def test_the_recipe_tells_bonns_five_classes_apart(cli, real_data, tmp_path):
     root = real_data / "bonn"
     cli("train", "experiment=recommended", "data=bonn", f"data.root={root}", "cv.group=recording", "out=run")
-    metrics = json.loads((tmp_path / "run" / "metrics.json").read_text())
+    metrics = metrics_of(tmp_path / "run")
     assert metrics["accuracy"] >= 0.97
 
     # The saved model takes any length, and owes nothing to a recording's offset.

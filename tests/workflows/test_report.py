@@ -11,6 +11,7 @@ import pytest
 from eeg_torch import plots
 from eeg_torch.workflows import report
 from tests.evaluation.report.page import AWKWARD_NAMES, Page
+from tests.runs import metrics_of
 
 QUICK = "head=knn", "features=dwt", "features.windows=1", "cv.folds=2"
 DEMO = "data.subjects=4", "data.recordings=2", "data.seconds=2"
@@ -19,10 +20,6 @@ BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "
 
 def folder(root):
     return "data=folder", f"data.root={root}", "data.sfreq=100"
-
-
-def metrics_of(run):
-    return json.loads(Path(run, "metrics.json").read_text())
 
 
 @pytest.fixture

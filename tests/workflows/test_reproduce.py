@@ -1,17 +1,14 @@
 """The reproduce verb."""
 
-import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-import torch
-from hydra import compose, initialize_config_module
-from omegaconf import OmegaConf
 
 from eeg_torch.cli.reproduce import train_config
 from eeg_torch.published.papers import PAPERS
+from tests.runs import config_of, metrics_of
 
 HEADER = "paper,task,variant,head,printed,as_published,control,by_recording"
 
@@ -28,14 +25,6 @@ def small_bonn(tmp_path):
     return f"data.root={tmp_path / 'bonn'}"
 
 
-@pytest.fixture
-def one_thread():
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    yield
-    torch.set_num_threads(threads)
-
-
 def keep_cells(monkeypatch, paper, wanted):
     """Cuts a paper's tables down to the studies and cells that a test looks at."""
     studies = list(PAPERS[paper]())
@@ -50,7 +39,7 @@ def lines():
 
 def trained(cli, *overrides):
     cli("train", "data=bonn", "task=A-E", "cv.group=recording", *overrides, "out=run", "overwrite=true")
-    return json.loads(Path("run/metrics.json").read_text("utf-8"))["accuracy"]
+    return metrics_of("run")["accuracy"]
 
 
 def test_the_files_hold_a_papers_tables(cli, small_bonn, one_thread, monkeypatch):
@@ -130,6 +119,4 @@ def test_overrides_mean_what_they_mean_to_hydra():
         "head=mlp",
         "head.learning_rate=0.02",
     ]
-    with initialize_config_module("eeg_torch.conf", version_base="1.3"):
-        expected = OmegaConf.to_container(compose("train", overrides), resolve=True)
-    assert train_config(overrides) == expected
+    assert train_config(overrides) == config_of("train", *overrides)

@@ -1,6 +1,5 @@
 """Streaming extraction: the cache, unreadable files, channels and rates."""
 
-import json
 import os
 import subprocess
 import sys
@@ -19,6 +18,7 @@ from eeg_torch.data.dataset import Entry
 from eeg_torch.features.cache import Cache
 from eeg_torch.workflows import blocks
 from eeg_torch.workflows.read_ahead import read_ahead
+from tests.runs import metrics_of
 
 JOB = "extract", "data=folder", "data.root=eeg", "features=stats", "cache.dir=cache", "overwrite=true"
 TEXT_JOB = *JOB, "data.sfreq=100"
@@ -224,8 +224,5 @@ def test_a_file_is_parsed_once_for_its_features_and_its_twins(cli, class_folders
     monkeypatch.setattr(Entry, "open", lambda self: opened.append(self.name) or open_entry(self))
     cli(job[0], *TEXT_JOB[1:], *job[1:], "cv.folds=2")
     assert len(opened) == 1 + len(set(opened)) == 26  # the first also sets the channels and the rate
-    if job[0] == "extract":
-        facts = et.load_features("f.npz").meta
-    else:
-        facts = json.loads(Path("run/metrics.json").read_text())["data"]
+    facts = et.load_features("f.npz").meta if job[0] == "extract" else metrics_of("run")["data"]
     assert [[Path(name).stem for name in pair] for pair in facts["copies"]] == [["copy", "slow5"]]

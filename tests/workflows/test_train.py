@@ -1,4 +1,3 @@
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -11,10 +10,7 @@ import yaml
 from sklearn.metrics import accuracy_score, cohen_kappa_score
 
 import eeg_torch as et
-
-
-def metrics_of(run):
-    return json.loads(Path(run, "metrics.json").read_text())
+from tests.runs import metrics_of
 
 
 def folder(root):
