@@ -60,6 +60,8 @@ def join_shards(paths: Sequence[Path], tables: Sequence[FeatureTable]) -> Featur
     for key in _COUNTS:
         if any(key in table.meta for table in tables):
             meta[key] = sum(table.meta.get(key, 0) for table in tables)
+    if any("skipped" in table.meta for table in tables):
+        meta["skipped"] = [file for table in tables for file in table.meta.get("skipped", [])]
     if any(table.meta.get("samples") != meta.get("samples") for table in filled.values()):
         meta["samples"] = None
     rows = pd.concat([table.rows for table in filled.values()], ignore_index=True)

@@ -1,4 +1,5 @@
 import pytest
+import torch
 
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.formats import load_features, save_features
@@ -31,3 +32,11 @@ def test_parts_that_do_not_make_one_table_are_refused(tmp_path, name, table, mes
     save_features(table, tmp_path / name)
     with pytest.raises(EEGTorchError, match=message):
         load_features(tmp_path)
+
+
+def test_the_skipped_files_of_every_part_are_listed(tmp_path):
+    skipped = [[], [{"recording": "b.edf"}], [{"recording": "c.edf"}]]
+    for number, files in enumerate(skipped):
+        table = table_of(torch.zeros(2, 1), ["x"], meta={"skipped": files})
+        save_features(table, tmp_path / f"part-{number:05}-of-00003.npz")
+    assert load_features(tmp_path).meta["skipped"] == [{"recording": "b.edf"}, {"recording": "c.edf"}]
