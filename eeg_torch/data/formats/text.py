@@ -78,7 +78,7 @@ def _begins_with_index(grid: Grid) -> bool:
 
 
 def _column_names(grid: Grid) -> list[str]:
-    return [name or str(number) for number, name in enumerate(grid.header or [""] * len(grid.numeric), 1)]
+    return [name or str(number) for number, name in enumerate(grid.names, 1)]
 
 
 def _role(name: str) -> str:
@@ -88,7 +88,7 @@ def _role(name: str) -> str:
 
 
 def _signal_columns(sheet: Sheet, grid: Grid) -> list[int]:
-    header = grid.header or [""] * len(grid.numeric)
+    header = grid.names
     numeric = [column for column, is_numeric in enumerate(grid.numeric) if is_numeric]
     columns = [column for column in numeric if _role(header[column]) == "signal"]
     if not columns and [_role(header[column]) for column in numeric].count("counter") == 1:
@@ -114,7 +114,7 @@ def _wanted(sheet: Sheet, name: str) -> bool:
 
 
 def _by_columns(sheet: Sheet, grid: Grid) -> Contents:
-    header = grid.header or [""] * len(grid.numeric)
+    header = grid.names
     columns = _signal_columns(sheet, grid)
     clock = next((column for column, name in enumerate(header) if _role(name) == "time"), None)
     with_clock = [*columns, clock] if clock is not None and grid.numeric[clock] else columns

@@ -94,7 +94,7 @@ def read_epoch_table(
         rows, header = range(top + 1, len(sheet.rows)), sheet.cells(top)
     else:
         grid = find_grid(sheet)
-        rows, header = grid.rows, grid.header or [""] * len(grid.numeric)
+        rows, header = grid.rows, grid.names
     if not rows:
         raise EEGTorchError(f"{file} has no rows below its header.")
     if sheet.cells(rows[-1])[0].lower() in ("total", "totals", "sum", "mean", "average"):

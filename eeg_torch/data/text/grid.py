@@ -24,6 +24,11 @@ class Grid:
     header: list[str] | None
     units: list[str | None]
 
+    @property
+    def names(self) -> list[str]:
+        """The header, or empty names where there is none."""
+        return self.header or [""] * len(self.numeric)
+
 
 def find_grid(sheet: Sheet) -> Grid:
     last = len(sheet.rows) - 1
