@@ -63,8 +63,9 @@ def _run(hydra: Hydra, verb: str, flags: Namespace, overrides: list[str]) -> Non
         sweep(hydra, verb, config_name, partial(_sweep_job, verb), overrides)
     else:
         has_out = any(override.startswith("out=") and override != "out=null" for override in overrides)
-        folder = ["hydra.run.dir=."] if has_out else []  # or Hydra would make one for nothing
-        outcome = hydra.run(config_name, partial(_job, verb), ["hydra.mode=RUN", *folder, *overrides])
+        # With out=, Hydra needs no folder of its own.
+        own = ["hydra.mode=RUN", *(["hydra.run.dir=.", "hydra.output_subdir=null"] if has_out else [])]
+        outcome = hydra.run(config_name, partial(_job, verb), own + overrides, with_log_configuration=False)
         if isinstance(outcome.return_value, Exception):
             raise outcome.return_value
 

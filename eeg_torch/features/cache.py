@@ -1,7 +1,9 @@
-"""A store of arrays under content keys. Only a whole entry is served, so parallel jobs can share it."""
+"""A store of arrays under content keys. An entry is whole or absent, so parallel jobs can share it."""
 
 import hashlib
 import json
+import os
+import secrets
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -67,17 +69,19 @@ class Cache:
         for chunk in chunks:
             checksum = zlib.crc32(chunk, checksum)
         path = self._file(key)
+        draft = f"{path}.{secrets.token_hex(4)}"
         try:
             if key[:2] not in self._subfolders:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 self._subfolders.add(key[:2])
-            # Written in place: until it is whole, its checksum fails.
-            with path.open("wb") as file:
+            # As files.whole_file, without its cost for each of many small entries.
+            with open(draft, "wb") as file:  # noqa: PTH123
                 file.writelines([checksum.to_bytes(_WORD), *chunks])
+            os.replace(draft, path)  # noqa: PTH105
         except OSError as error:
             self._writable = False
             with suppress(OSError):
-                path.unlink()
+                Path(draft).unlink()
             warn(
                 f"Cannot write {path}: {error.strerror or error}. "
                 "The job goes on without adding to the cache; cache.dir=DIR moves it."
@@ -97,7 +101,7 @@ class Cache:
     def files(self) -> list[Path]:
         """Only what a cache writes, since ``cache.dir`` may name a folder that holds other things."""
         hexadecimal = "[0-9a-f]"
-        patterns = (f"{hexadecimal * 2}/*{_ENDING}", f"{hexadecimal * 64}.lock")
+        patterns = (f"{hexadecimal * 2}/*{_ENDING}*", f"{hexadecimal * 64}.lock")
         return [file for pattern in patterns for file in self.folder.glob(pattern)]
 
     def clear(self) -> None:

@@ -44,6 +44,7 @@ def test_own_configs_are_found_and_a_runs_config_runs_again(cli, class_folders):
     assert metrics_of("run")["cv"]["folds"] == 2
     cli("train", "--config-dir", "run", "--config-name", "config", "out=again")
     assert Path("again/predictions.csv").read_text() == Path("run/predictions.csv").read_text()
+    assert {path.name for path in Path().iterdir()} == {"eeg", "mine", "run", "again"}
 
 
 def test_help_fits_a_screen_and_gives_examples():
