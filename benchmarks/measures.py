@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from benchmarks import timing
+from benchmarks import scaling
 from benchmarks.timing import Comparison
 from eeg_torch import Extractor
 
@@ -81,34 +81,11 @@ def comparisons(rows: int, device: torch.device) -> Iterator[Comparison]:
     )
 
 
-def run_once(work: str, rows: int, device: torch.device) -> None:
-    extractor(work)(epochs(rows, device))
-
-
-def report_scaling(rows: int, device: torch.device, repeats: int) -> None:
-    timing.print_header("Work", "Signals", "Input, MB", "Milliseconds", "Peak memory with the input, MB")
-    for work, fewest in zip(SELECTIONS, (rows, max(1, rows // ENTROPY_SHARE)), strict=True):
-        for count in (fewest, 10 * fewest):
-            x = epochs(count, device)
-            (seconds,) = timing.time_in_turn([partial(extractor(work), x)], device, repeats)
-            memory = timing.peak_memory_mb(run_once, work, count, device)
-            timing.print_row(work, count * CHANNELS, f"{x.nbytes / 1e6:.0f}", seconds, f"{memory:.0f}")
-
-
 def main() -> None:
-    parser = timing.argument_parser(__doc__)
+    parser = scaling.argument_parser(__doc__)
     parser.add_argument("--rows", type=int, default=200, help="epochs in the batch")
-    parser.add_argument(
-        "--scaling", action="store_true", help="time and peak memory, and both at ten times the rows"
-    )
     options = parser.parse_args()
-    if options.scaling:
-        report_scaling(options.rows, options.device, options.repeats)
-        return
-    chosen = (
-        row for row in comparisons(options.rows, options.device) if options.only.lower() in row.work.lower()
-    )
-    timing.report(map(agreeing, chosen), options)
+    scaling.report(comparisons(options.rows, options.device), agreeing, options)
 
 
 if __name__ == "__main__":

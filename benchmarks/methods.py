@@ -10,7 +10,7 @@ from hydra import compose, initialize_config_module
 from omegaconf import OmegaConf
 from torch import Tensor
 
-from benchmarks import timing
+from benchmarks import scaling, timing
 from benchmarks.timing import Comparison
 from eeg_torch import functional as EF
 from eeg_torch.data.sets import open_data_set
@@ -18,6 +18,7 @@ from eeg_torch.data.sets.bonn import SFREQ
 from eeg_torch.data.windows import Windowing, cut
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.presets import spec_of
+from eeg_torch.functional.cpu_chunks import map_chunks
 
 PAPERS = (
     "srs_sfs",
@@ -111,6 +112,20 @@ def numpy_douglas_peucker(curves: np.ndarray, tolerances: np.ndarray) -> np.ndar
     return result
 
 
+def bare_ffts(x: Tensor) -> timing.Job:
+    """The FFT of the mirrored period, and an inverse for each mode."""
+    periods = torch.cat([x, x[:, 1:-1].flip(-1)], -1).double()
+
+    def transform(rows: Tensor) -> None:
+        spectrum = torch.fft.rfft(rows)
+        for _ in range(MODES):
+            torch.fft.irfft(spectrum)
+
+    return (
+        partial(transform, periods) if x.is_cuda else lambda: list(map_chunks(transform, periods.split(16)))
+    )
+
+
 def comparisons(x: Tensor, count: int, device: torch.device) -> Iterator[Comparison]:
     """``x`` is (recording, time), set by set."""
     some = x[:: max(1, len(x) // count)]
@@ -123,12 +138,13 @@ def comparisons(x: Tensor, count: int, device: torch.device) -> Iterator[Compari
         max_passes=MAX_PASSES,
     )
     work = f"Iterative filtering, {len(some)} × {x.shape[1]}, {MODES} modes"
+    floor = bare_ffts(some.to(device))
     for name, find_mode, target in (
         ("convolution", mode_by_convolution, 5),
         ("passes in the spectrum", mode_in_the_spectrum, None),
     ):
         peer = partial(numpy_filtering, some.numpy(), find_mode)
-        yield Comparison(work, ours, f"NumPy per signal, {name}", peer, target=target)
+        yield Comparison(work, ours, f"NumPy per signal, {name}", peer, "bare FFTs", floor, target)
 
     quarter = x.shape[1] // 4
     values = some[:, : 4 * quarter].reshape(-1, quarter)
@@ -143,7 +159,9 @@ def comparisons(x: Tensor, count: int, device: torch.device) -> Iterator[Compari
             partial(EF.douglas_peucker, curves.to(device), tolerances.to(device)),
             "NumPy per curve",
             partial(numpy_douglas_peucker, curves.numpy(), tolerances.numpy()),
-            target=5,
+            "one pass in float64",
+            partial(curves.to(device).sum, dtype=torch.float64),
+            5,
         )
 
 
@@ -154,7 +172,7 @@ def checked(row: Comparison) -> Comparison:
 
 
 def main() -> None:
-    parser = timing.argument_parser(__doc__)
+    parser = scaling.argument_parser(__doc__)
     parser.add_argument("--root", help="the folder of the Bonn files; by default they are downloaded")
     parser.add_argument(
         "--signals", type=int, default=100, help="recordings given to the per-signal versions"
@@ -164,9 +182,12 @@ def main() -> None:
     x = torch.stack([torch.as_tensor(recording.signal[0]) for recording in recordings])
 
     rows = comparisons(x, max(1, options.signals), options.device)
-    timing.report((checked(row) for row in rows if options.only.lower() in row.work.lower()), options)
+    scaling.report(rows, checked, options)
+    if options.scaling:
+        return
     print()
-    timing.print_header(f"Work, on {len(recordings)} recordings", "Rows × features", "eeg_torch", "Limit")
+    titles = (f"Work, on {len(recordings)} recordings", "Rows × features", "eeg_torch", "Limit", "One copy")
+    timing.print_header(*titles)
     for paper in PAPERS:
         work = f"Extractor of {paper}"
         if options.only.lower() not in work.lower():
@@ -177,8 +198,9 @@ def main() -> None:
             [torch.as_tensor(cut(recording, windowing, paper).signal) for recording in recordings]
         )
         extractor = Extractor(spec_of(config["features"]), SFREQ).to(options.device)
-        (taken,) = timing.time_in_turn([partial(extractor, windows)], options.device, options.repeats)
-        timing.print_row(work, f"{len(windows)} × {len(extractor.columns(['EEG']))}", taken, 20_000)
+        jobs = [partial(extractor, windows), partial(windows.to, options.device, copy=True)]
+        taken, floor = timing.time_in_turn(jobs, options.device, options.repeats)
+        timing.print_row(work, f"{len(windows)} × {len(extractor.columns(['EEG']))}", taken, 20_000, floor)
 
 
 if __name__ == "__main__":

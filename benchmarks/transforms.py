@@ -1,7 +1,7 @@
 """The DWT, the TQWT and windowed statistics beside PyWavelets, SciPy and NumPy, on float32 signals."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from importlib.util import find_spec
 
@@ -12,7 +12,7 @@ import scipy.stats
 import torch
 from torch import Tensor
 
-from benchmarks import timing
+from benchmarks import scaling, timing
 from benchmarks.timing import Comparison
 from eeg_torch import functional as EF
 from eeg_torch.functional import fourier_cpu
@@ -21,11 +21,6 @@ from eeg_torch.functional.cpu_chunks import map_rows
 SAMPLES = 4096
 WINDOWS = 4
 STATS = ["min", "max", "mean", "median", "q1", "q3", "range", "std", "skew", "var"]
-SCALED_JOBS: dict[str, Callable[[Tensor], object]] = {
-    "DWT, db4": partial(EF.dwt, wavelet="db4", levels=5),
-    "TQWT, Q=14": partial(EF.tqwt, q=14, redundancy=3, levels=5),
-    "Ten statistics": partial(EF.window_stats, windows=WINDOWS, stats=STATS),
-}
 
 
 def signals(rows: int, samples: int, device: torch.device) -> Tensor:
@@ -81,7 +76,8 @@ def bare_ffts(x: Tensor, lengths: Sequence[int]) -> timing.Job:
 
 
 def bare_sort(x: Tensor) -> timing.Job:
-    return x.sort if x.is_cuda else partial(map_rows, np.sort, [x], [])
+    """The cheapest sort that gives quantiles: on a CPU, that of each half of a window."""
+    return x.sort if x.is_cuda else partial(map_rows, np.sort, [x.unflatten(-1, (2, -1))], [])
 
 
 def agreeing(row: Comparison) -> Comparison:
@@ -133,34 +129,11 @@ def comparisons(rows: int, device: torch.device) -> Iterator[Comparison]:
     )
 
 
-def run_once(work: str, rows: int, device: torch.device) -> None:
-    SCALED_JOBS[work](signals(rows, SAMPLES, device))
-
-
-def report_scaling(rows: int, device: torch.device, repeats: int) -> None:
-    timing.print_header("Work", "Signals", "Input, MB", "Milliseconds", "Peak memory with the input, MB")
-    for work, job in SCALED_JOBS.items():
-        for count in (rows, 10 * rows):
-            x = signals(count, SAMPLES, device)
-            (seconds,) = timing.time_in_turn([partial(job, x)], device, repeats)
-            memory = timing.peak_memory_mb(run_once, work, count, device)
-            timing.print_row(work, count, f"{x.nbytes / 1e6:.0f}", seconds, f"{memory:.0f}")
-
-
 def main() -> None:
-    parser = timing.argument_parser(__doc__)
+    parser = scaling.argument_parser(__doc__)
     parser.add_argument("--rows", type=int, default=2000, help="signals in the batch")
-    parser.add_argument(
-        "--scaling", action="store_true", help="time and peak memory, and both at ten times the rows"
-    )
     options = parser.parse_args()
-    if options.scaling:
-        report_scaling(options.rows, options.device, options.repeats)
-        return
-    chosen = (
-        row for row in comparisons(options.rows, options.device) if options.only.lower() in row.work.lower()
-    )
-    timing.report(map(agreeing, chosen), options)
+    scaling.report(comparisons(options.rows, options.device), agreeing, options)
 
 
 if __name__ == "__main__":
