@@ -26,6 +26,10 @@ def explain(error: Exception, verb: str, overrides: list[str]) -> EEGTorchError:
         return _unknown_option(refused[1], verb, overrides)
     if ambiguous := re.match(r"Ambiguous value for argument '(.+)'", text):
         return EEGTorchError(f"{ambiguous[1]} has several values. Add -m to sweep, or write a list as [a,b].")
+    if missing := re.match(r"Interpolation key '(.+)' not found", text):
+        return EEGTorchError(
+            f"${{{missing[1]}}} refers to no option. For the plain text, write \\${{{missing[1]}}}."
+        )
     return EEGTorchError(f"Cannot compose the options: {' '.join(text.splitlines()[:2])}")
 
 

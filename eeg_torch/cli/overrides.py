@@ -40,7 +40,13 @@ def for_hydra(override: str, sweeping: bool) -> str:
     choices = value.split(",") if sweeping and not is_one_path else [value]
     if name in _PATH_KEYS:
         choices = [str(_home(choice)) if choice.startswith("~") else choice for choice in choices]
-    return f"{key}={','.join(map(quote, choices))}"
+    return f"{key}={','.join(quote(_escaped(name, choice)) for choice in choices)}"
+
+
+def _escaped(name: str, value: str) -> str:
+    """``${`` refers to another option, except in a task and in the name of a path that exists."""
+    is_plain = name == "task" or (name in _PATH_KEYS and "${" in value and _home(value).exists())
+    return value.replace("${", r"\${") if is_plain else value
 
 
 def _home(path: str) -> Path:

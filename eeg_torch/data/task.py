@@ -36,6 +36,8 @@ def parse_task(
     readings = list(islice(_readings(plain, list(spellings), "-"), _MOST_READINGS))
     if not readings:
         raise _unreadable(text, names, known)
+    # With labels 0, 1 and 10, "10" is the label: 1+0 says the other.
+    readings = [reading for reading in readings if all(mark for mark, _ in reading)] or readings
     typed = text if len(text) == len(plain) else plain
     candidates = [_classes(reading, typed, spellings) for reading in readings]
     sound = [dict(classes) for classes in candidates if not _fault(classes)]

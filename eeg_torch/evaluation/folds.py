@@ -121,4 +121,6 @@ def _check_spread(labels: NDArray[np.int64], classes: Sequence[str], fold_of_row
 
 
 def _or_finer(grouping: Grouping) -> str:
+    if grouping.kind != "recording" and grouping.n_groups == grouping.summary.get("recordings"):
+        return ""  # each recording is a group already
     return f", or set {_FINER_GROUPS[grouping.kind]}" if grouping.kind in _FINER_GROUPS else ""

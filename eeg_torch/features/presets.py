@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any, cast
 
-from eeg_torch.errors import require_choice
+from eeg_torch.errors import EEGTorchError, require_choice
 from eeg_torch.features import measures  # noqa: F401 (registers the parts)
 from eeg_torch.features.parts import MEASURES
 from eeg_torch.features.spec import SPEC_KEYS, as_list
@@ -23,6 +23,8 @@ def spec_of(config: Mapping[str, Any]) -> dict[str, Any]:
     """The spec in a resolved preset, without its knobs, and with its ``aliases`` of measures written out."""
     spec = as_plain({key: config[key] for key in SPEC_KEYS if key in config})
     if aliases := as_plain(config.get("aliases")):
+        if not isinstance(aliases, Mapping):
+            raise EEGTorchError(f"features.aliases maps names to measures, and cannot be {aliases!r}.")
         for branch in spec["branches"]:
             chosen = as_list(branch["measures"])
             branch["measures"] = [measure for alias in chosen for measure in _written_out(alias, aliases)]

@@ -78,8 +78,11 @@ class Model(nn.Module):
                 f"This model takes (batch, {len(self.channels)}, time), with the channels "
                 f"{', '.join(self.channels)}; the input is {tuple(signal.shape)}."
             )
+        rows = signal.float()
+        if self.notes.get("montage") == "average":  # which leaves rows that already have it as they are
+            rows = rows - rows.mean(1, keepdim=True)
         # The extractor takes the signal to its own device a chunk at a time.
-        features = self.extractor_for(signal.shape[-1])(signal.float())
+        features = self.extractor_for(signal.shape[-1])(rows)
         return self.predict_features(features).to(signal.dtype)
 
     forward = predict_proba

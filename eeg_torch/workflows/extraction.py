@@ -20,6 +20,7 @@ from eeg_torch.features.catalogue import is_built_in
 from eeg_torch.features.extractor import EXTRACTOR_VERSION, Extractor
 from eeg_torch.features.parts import DECOMPOSITIONS, MEASURES, PREPROCESSORS
 from eeg_torch.features.presets import spec_of
+from eeg_torch.features.spec import as_list
 from eeg_torch.models.alarms import Grid
 from eeg_torch.workflows.job import Config, from_section, skips_unreadable
 from eeg_torch.workflows.resampled import at_rate
@@ -42,7 +43,8 @@ class Extraction:
         """The first recording sets the channels, and the rate unless ``resample`` does."""
         windowing, nonfinite = read_window(config["window"])
         spec = spec_of(config["features"])
-        spec["preprocess"] = from_section(_filters, "filter", config["filter"]) + spec.get("preprocess", [])
+        filters = from_section(_filters, "filter", config["filter"])
+        spec["preprocess"] = filters + as_list(spec.get("preprocess"))
         resamples = config["resample"] is not None
         first = _first_readable(entries, skips_unreadable(config))
         sfreq = require_number("resample", config["resample"], above=0) if resamples else first.sfreq

@@ -12,6 +12,7 @@ import torch
 
 from eeg_torch.devices import choose_device
 from eeg_torch.errors import EEGTorchError, require_choice
+from eeg_torch.features.spec import as_list
 from eeg_torch.registry import complete_options
 
 Config = Mapping[str, Any]  # a file of conf/, resolved to plain values
@@ -36,7 +37,7 @@ def skips_unreadable(config: Config) -> bool:
 
 
 def import_plugins(plugins: str | Iterable[str]) -> None:
-    for plugin in [plugins] if isinstance(plugins, str) else plugins:
+    for plugin in as_list(plugins):
         file = Path(f"{str(plugin).removesuffix('.py')}.py").expanduser()
         if file.is_file() and (folder := str(file.resolve().parent)) not in sys.path:
             sys.path.append(folder)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import torch
 
 from eeg_torch.data.dataset import DataSet
+from eeg_torch.data.options import listed_names
 from eeg_torch.data.sets import open_data_set
 from eeg_torch.data.windows import Windowing
 from eeg_torch.errors import EEGTorchError, require_number, warn
@@ -39,6 +40,11 @@ def data_for(model: Model, config: Config) -> DataSet:
     # A detector measures each recording against itself, in whatever reference it has.
     if data.get("montage") is None and model.notes.get("montage") == "average" and not model.detection:
         data["montage"] = "average"
+    if data.get("montage") == model.notes.get("montage") == "average" and not model.takes_any_channels:
+        # A mean over more channels than in training would be another reference.
+        asked = data.get("channels")
+        if asked is None or len(listed_names("channels", asked)) > len(model.channels):
+            data["channels"] = model.channels
     data_set = open_data_set(data)
     if model.notes.get("synthetic") and not data_set.synthetic:
         warn("This model was trained on synthetic data; its predictions on real EEG mean little.")
