@@ -61,6 +61,8 @@ def require_choice(option: str, value: object, choices: Iterable[str]) -> str:
 def require_int(option: str, value: object, at_least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < at_least:
         raise EEGTorchError(f"{option} must be a whole number of at least {at_least}, not {value!r}.")
+    if int(value) >= 2**63:  # torch holds none larger
+        raise EEGTorchError(f"{option} must be below 2**63, not {value}.")
     return int(value)
 
 

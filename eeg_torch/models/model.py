@@ -78,14 +78,17 @@ class Model(nn.Module):
                 f"This model takes (batch, {len(self.channels)}, time), with the channels "
                 f"{', '.join(self.channels)}; the input is {tuple(signal.shape)}."
             )
-        rows = signal.float()
-        if self.notes.get("montage") == "average":  # which leaves rows that already have it as they are
-            rows = rows - rows.mean(1, keepdim=True)
         # The extractor takes the signal to its own device a chunk at a time.
-        features = self.extractor_for(signal.shape[-1])(rows)
+        features = self.extractor_for(signal.shape[-1])(self.referenced(signal.float()))
         return self.predict_features(features).to(signal.dtype)
 
     forward = predict_proba
+
+    def referenced(self, rows: Tensor) -> Tensor:
+        """(batch, channel, time) in a window model's average reference, which may be applied twice."""
+        if self.notes.get("montage") != "average" or self.detection is not None:
+            return rows
+        return rows - rows.mean(1, keepdim=True)
 
     @torch.no_grad()
     def predict_features(self, features: Tensor) -> Tensor:

@@ -168,7 +168,7 @@ class _LiveWindows:
         )
         span = self._done * self._step, (windows - 1) * self._step + self._size
         signal = at_rate(source, self._model.sfreq).read(*span).unfold(-1, self._size, self._step)
-        features = self._extractor(signal.transpose(0, 1))
+        features = self._extractor(self._model.referenced(signal.transpose(0, 1)))
         needed = windows * self._step // self._up * self._down - resample_margin(
             self._sfreq, self._model.sfreq
         )

@@ -38,6 +38,17 @@ def test_a_model_keeps_the_average_reference_of_its_own_channels(cli):
         np.testing.assert_allclose(pd.read_csv("p.csv")[["p_a", "p_b"]], expected, atol=1e-4)
 
 
+def test_a_stream_is_given_the_average_reference_too(cli):
+    signal = np.concatenate(save_classes("eeg", ["rest", "seizure"]), axis=-1)
+    cli(*TRAIN, "data.root=eeg", "data.montage=average")
+    found = []
+    for stream in (signal - signal.mean(0), signal + 500):
+        detector = et.StreamingDetector(et.load_model("run"), threshold=0.01, least_s=0)
+        (event,) = [*detector.push(stream), *detector.finish()]
+        found.append((event.onset, event.duration, event.confidence))
+    assert found[1] == pytest.approx(found[0], abs=1e-3)
+
+
 def test_names_that_look_like_references_work_as_typed(cli):
     save_classes("eeg ${y}", ["${x}", "b", "c"])
     cli(*TRAIN, "data.root=eeg ${y}", "task=${x}-b")

@@ -34,6 +34,7 @@ def refusal(cli, command):
         ("train head=knn head.k=0", "head.k"),
         ("train head=knn,svm", "Add -m"),
         ("train seed=one", "seed"),
+        (f"train seed={10**22}", "below 2**63"),
         ("train bonn", "KEY=VALUE"),
         ("train --folds=3", "KEY=VALUE"),
         ("train steps=[standardize", "brackets"),
