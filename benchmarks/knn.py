@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import torch
 from sklearn.neighbors import KNeighborsClassifier
 
-from benchmarks.timing import Comparison, argument_parser, report
+from benchmarks.scaling import argument_parser, report_growth
+from benchmarks.timing import Comparison, report
 from eeg_torch.models.base import TrainingRows
 from eeg_torch.models.pipeline import Pipeline
 
@@ -13,7 +14,7 @@ _CLASSES = 3
 _K = 5
 
 
-def compare(n_rows: int, n_columns: int, n_queries: int, device: torch.device) -> Comparison:
+def compare(n_rows: int, device: torch.device, n_columns: int = 200, n_queries: int = 2000) -> Comparison:
     generator = torch.Generator().manual_seed(0)
     features, queries = (torch.randn(n, n_columns, generator=generator) for n in (n_rows, n_queries))
     index = torch.arange(n_rows)
@@ -39,10 +40,13 @@ def compare(n_rows: int, n_columns: int, n_queries: int, device: torch.device) -
 
 
 def comparisons(device: torch.device) -> Iterator[Comparison]:
-    yield compare(20_000, 200, 2000, device)
-    yield compare(20_000, 20, 2000, device)
+    yield compare(20_000, device)
+    yield compare(20_000, device, n_columns=20)
 
 
 if __name__ == "__main__":
     options = argument_parser(__doc__).parse_args()
-    report(comparisons(options.device), options)
+    if options.scaling:
+        report_growth("k-NN, 2000 queries", compare, 20_000, options)
+    else:
+        report(comparisons(options.device), options)

@@ -1,7 +1,9 @@
 """Time and peak memory of a benchmark's rows that have a target, at their own size and at ten times that."""
 
 import argparse
+import multiprocessing
 from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any, cast
 
@@ -65,3 +67,22 @@ def _repeated(arguments: Iterable[Any], rows: int, device: torch.device) -> list
 
 def _run_once(function: Callable[..., object], arguments: list[Any], rows: int, device: torch.device) -> None:
     function(*_repeated(arguments, rows, device))
+
+
+def report_growth(
+    work: str, build: Callable[..., Comparison], rows: int, options: argparse.Namespace
+) -> None:
+    """For a row that ``build(rows, device)`` makes: one run of each size, in a fresh process."""
+    timing.print_header("Work", "Rows", "Seconds", "Peak memory with the input, MB")
+    for size in (rows, 10 * rows):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            seconds, peak = pool.submit(_cost_once, build, size, options.device).result()
+        timing.print_row(work, size, f"{seconds:.2f}", f"{peak / 1e6:.0f}")
+
+
+def _cost_once(build: Callable[..., Comparison], rows: int, device: torch.device) -> tuple[float, int]:
+    taken: list[timing.Timing] = []
+    peak = timing.peak_of(
+        lambda: taken.extend(timing.time_in_turn([build(rows, device).ours], device, 1, True))
+    )
+    return taken[0].best, peak

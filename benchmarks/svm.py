@@ -6,7 +6,8 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.model_selection import GridSearchCV, ParameterGrid, StratifiedKFold
 from sklearn.svm import SVC
 
-from benchmarks.timing import Comparison, argument_parser, report
+from benchmarks.scaling import argument_parser, report_growth
+from benchmarks.timing import Comparison, report
 from eeg_torch.models.base import TrainingRows
 from eeg_torch.models.kernel import SVM
 
@@ -50,14 +51,23 @@ def comparisons(
     def peer_fit() -> None:
         CalibratedClassifierCV(SVC(C=10), method="temperature", cv=3, ensemble=False).fit(features, labels)
 
+    def kernels() -> None:
+        for train, _ in folds:
+            distances = torch.cdist(x[train], x[train]).square_()
+            for gamma in GRID["gamma"]:
+                (distances * -gamma).exp_()
+
+    work = f"SVM grid, {n_folds} folds x 5 x 5, {name}"
     return [
-        Comparison(
-            f"SVM grid, {n_folds} folds x 5 x 5, {name}", ours, "GridSearchCV, 2 jobs", peer, target=1
-        ),
+        Comparison(work, ours, "GridSearchCV, 2 jobs", peer, "the kernel matrices", kernels, 1),
         Comparison(
             f"SVM fit with probabilities, {name}", lambda: SVM().fit(rows), "calibrated SVC", peer_fit
         ),
     ]
+
+
+def grid(n_rows: int, device: torch.device) -> Comparison:
+    return comparisons(*synthetic_features(n_rows, 5), 10, device, {})[0]
 
 
 def main() -> None:
@@ -67,6 +77,10 @@ def main() -> None:
     parser.add_argument("--folds", type=int, default=10)
     parser.set_defaults(repeats=1)
     options = parser.parse_args()
+
+    if options.scaling:
+        report_growth("SVM grid, 10 folds x 5 x 5", grid, 400, options)
+        return
 
     scores: dict[str, dict[str, np.ndarray]] = {}
     data_sets = [synthetic_features(n_rows, options.classes) for n_rows in options.rows]

@@ -51,6 +51,9 @@ def argument_parser(description: str | None) -> argparse.ArgumentParser:
         "--device", type=_device, default="cpu", help="where eeg_torch runs: cpu, cuda, cuda:N"
     )
     parser.add_argument("--repeats", type=_count, default=5, help="timed runs of each job")
+    parser.add_argument(
+        "--cold", action="store_true", help="leave out the warm-up, for rows that take minutes"
+    )
     parser.add_argument("--only", default="", help="time only the rows whose name contains this")
     return parser
 
@@ -68,10 +71,12 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def time_in_turn(jobs: Sequence[Job], device: torch.device, repeats: int = 5) -> list[Timing]:
+def time_in_turn(
+    jobs: Sequence[Job], device: torch.device, repeats: int = 5, cold: bool = False
+) -> list[Timing]:
     """Time each job after one warm-up. They take turns, so that a busy moment hits all alike."""
-    rounds = [[_seconds(job, device) for job in jobs] for _ in range(repeats + 1)]
-    return [Timing(min(runs), statistics.median(runs)) for runs in zip(*rounds[1:], strict=True)]
+    rounds = [[_seconds(job, device) for job in jobs] for _ in range(repeats + (not cold))]
+    return [Timing(min(runs), statistics.median(runs)) for runs in zip(*rounds[-repeats:], strict=True)]
 
 
 def _seconds(job: Job, device: torch.device) -> float:
@@ -96,7 +101,7 @@ def report(comparisons: Iterable[Comparison], options: argparse.Namespace) -> No
         if options.only.lower() not in row.work.lower():
             continue
         jobs = [row.ours, row.peer, *([row.floor] if row.floor else [])]
-        ours, peer, *floor = time_in_turn(jobs, options.device, options.repeats)
+        ours, peer, *floor = time_in_turn(jobs, options.device, options.repeats, options.cold)
         ratio = f"{peer.best / ours.best:.2f}x"
         target = f"{row.target:g}x" if row.target else ""
         print_row(
@@ -130,10 +135,10 @@ def peak_memory_mb(function: Callable[..., object], *arguments: object) -> float
     If it uses CUDA, this is the peak of torch's allocations on the GPU instead.
     """
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_peak_of, function, *arguments).result() / 1e6
+        return pool.submit(peak_of, function, *arguments).result() / 1e6
 
 
-def _peak_of(function: Callable[..., object], *arguments: object) -> int:
+def peak_of(function: Callable[..., object], *arguments: object) -> int:
     before = _peak_resident_bytes()
     function(*arguments)
     if torch.cuda.is_initialized():

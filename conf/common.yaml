@@ -17,6 +17,11 @@ cache: # of extracted features, keyed by content and config
   dir: null # by default $EEG_TORCH_CACHE, or the user's cache folder
 
 hydra:
+  # With microseconds, so that jobs started together do not share a folder.
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  sweep:
+    dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
   output_subdir: null # a run writes its own config.yaml
   job:
     chdir: false

@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from itertools import islice
+from dataclasses import replace
 from pathlib import Path
 
 import edfio
@@ -95,10 +95,9 @@ def test_the_commands_run(page, cli, stand_ins, monkeypatch):
     for stand_in in stand_ins.iterdir():
         Path(stand_in.name).symlink_to(stand_in)
     for name, studies in list(PAPERS.items()):
-        first = list(islice(studies(), 1))
-        del first[0].cells[1:]
-        if name != "tqwt":  # which alone has the task F-N
-            monkeypatch.setitem(PAPERS, name, lambda first=first: first)
+        # One cell of a paper's tables for each data set.
+        first = {study.data: replace(study, cells=study.cells[:1]) for study in reversed(list(studies()))}
+        monkeypatch.setitem(PAPERS, name, first.values)
     for command in commands(page):
         if "hydra/sweeper=optuna" in command:
             pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")

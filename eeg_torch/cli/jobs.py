@@ -13,6 +13,7 @@ from omegaconf import DictConfig, OmegaConf
 from eeg_torch.cli.detection import print_events, run_detect
 from eeg_torch.cli.display import print_scores, progress_bars, score
 from eeg_torch.cli.reproduce import run_reproduce
+from eeg_torch.errors import EEGTorchError
 from eeg_torch.workflows.job import Config
 
 
@@ -30,6 +31,8 @@ def resolved(composed: DictConfig) -> dict[str, Any]:
     """Plain values, with the names of the preset and the experiment, which their files do not hold."""
     config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
     choices = HydraConfig.get().runtime.choices
+    if "steps" in config and "head" not in config:
+        raise EEGTorchError("The head was removed. Name another with +head.name=NAME.")
     if choices.get("features"):
         config["features"] = {"name": choices["features"], **config["features"]}
     return config | ({"experiment": choices["experiment"]} if choices.get("experiment") else {})

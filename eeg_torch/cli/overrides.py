@@ -12,6 +12,7 @@ _PATH_KEYS = {"data.root", "bern.root", "out", "model", "cache.dir", "hydra.run.
 _TEXT_KEYS = _PATH_KEYS | {"task"}
 # Mappings whose keys the user invents, so that Hydra would ask for a leading "+".
 _OPEN_MAPPINGS = ("tune.grid.",)
+_REMOVABLE = ("experiment", "features.", "head", "hydra", *_OPEN_MAPPINGS)
 
 
 def quote(text: str) -> str:
@@ -22,7 +23,9 @@ def for_hydra(override: str, sweeping: bool) -> str:
     key, equals, value = override.partition("=")
     if not equals and not key.startswith("~"):
         raise EEGTorchError(f"Options are written KEY=VALUE, and '{override}' has no '='.")
-    if not equals:
+    if key.startswith("~"):
+        if not key[1:].startswith(_REMOVABLE):
+            raise EEGTorchError(f"{key[1:]} cannot be removed. Give it another value, or null.")
         return override
     if key.startswith(_OPEN_MAPPINGS):
         key = f"++{key}"

@@ -82,6 +82,9 @@ def evaluation_of(
     """The metrics and the predictions, from the probabilities of each split's held-out rows."""
     positions, lines = _gather(table, labels, grouping, splits, probabilities)
     metrics = score_held_out(lines, classes)
+    if table.meta.get("data") == "table":
+        # Its recordings are rows gathered by their label, so a vote among them would use the answer.
+        metrics["by_recording"] = None
     metrics["grouping"] = grouping.summary
     metrics["cv"] = {
         "folds": len(splits) // cv.repeats,

@@ -13,7 +13,7 @@ from eeg_torch.functional.sorting import Ranks
 
 Shared = TypeVar("Shared")
 
-DEFAULT_MEMORY_MB = 1024
+DEFAULT_MEMORY_MB = 512
 
 
 def split_windows(x: Tensor, windows: int, name: str = "The signal") -> Tensor:

@@ -129,6 +129,8 @@ def _read_section(
 def _require_long_recordings(config: Config, group: str, pipeline: Pipeline) -> None:
     if is_stored(config):
         raise EEGTorchError("A feature file holds no annotations. Train a detector on the recordings.")
+    if config["data"]["name"] == "table":
+        raise EEGTorchError("A table's epochs have no order in time. Train a detector on the recordings.")
     if group == "none":
         raise EEGTorchError("Events are scored on whole recordings, so cv.group=none cannot be used.")
     if config["window"]["seconds"] is None and config["window"]["samples"] is None:

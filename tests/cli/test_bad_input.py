@@ -36,6 +36,8 @@ def refusal(cli, command):
         ("train seed=one", "seed"),
         (f"train seed={10**22}", "below 2**63"),
         ("train bonn", "KEY=VALUE"),
+        ("train ~seed", "cannot be removed"),
+        ("train ~head", "+head.name="),
         ("train --folds=3", "KEY=VALUE"),
         ("train steps=[standardize", "brackets"),
         ("train device=gpu", "cuda:N"),

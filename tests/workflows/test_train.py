@@ -1,3 +1,5 @@
+import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -55,6 +57,16 @@ def test_without_out_the_run_goes_to_hydras_folder(cli, class_folders):
     cli("train", *folder(class_folders), "head=knn", "cv.holdout=0.25")
     (run,) = Path("outputs").glob("*/*")
     assert len(pd.read_csv(run / "predictions.csv")) == 6
+    assert re.fullmatch(r"\d\d-\d\d-\d\d-\d{6}", run.name)  # so that two runs in one second both work
+
+
+def test_a_tables_rows_are_never_pooled_by_their_label(cli):
+    rows = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 32))).add_prefix("X")
+    rows.assign(label=["rest", "task"] * 20, subject=np.repeat(list("abcd"), 10)).to_csv("t.csv", index=False)
+    table = "data=table", "data.root=t.csv", "data.sfreq=64", "cv.folds=2"
+    cli("train", *table, "features=stats", "out=run")
+    assert json.loads(Path("run/metrics.json").read_text())["by_recording"] is None
+    assert "order in time" in cli("train", "experiment=detection", *table, fails=True).err
 
 
 def test_a_saved_model_predicts_the_same_in_a_new_process(cli, class_folders):
