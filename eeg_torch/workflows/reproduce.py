@@ -1,5 +1,6 @@
 """The ``reproduce`` verb: the papers' tables as published, on false classes, and by recording."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -103,7 +104,9 @@ def _run(jobs: Sequence[StudyJob], device: torch.device, progress: Progress) -> 
     for task in dict.fromkeys(tasks):
         progress(task, 0, tasks.count(task))
     results = []
-    with parallel_config("loky", inner_max_num_threads=1):
+    with parallel_config("loky", inner_max_num_threads=1), warnings.catch_warnings():
+        # loky renews a worker whose memory has grown, and no work is lost.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         finished = Parallel(workers, return_as="generator", batch_size=1)(map(delayed(run_study), jobs))
         for done, (scores, messages) in enumerate(finished, start=1):
             results.append(scores)
