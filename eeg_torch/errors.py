@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -37,6 +38,21 @@ def warn(message: str) -> None:
     if (messages := _recorded.get()) is not None:
         messages.append(message)
     warnings.warn(message, EEGTorchWarning, stacklevel=3)
+
+
+@contextmanager
+def library_faults(failure: str) -> Iterator[None]:
+    """Libraries meet a damaged file with errors of every class. ``failure`` goes before their message."""
+    try:
+        yield
+    except EEGTorchError:
+        raise
+    except Exception as error:
+        raise EEGTorchError(f"{failure}: {error}") from error
+
+
+def first_repeated(names: Iterable[str]) -> str | None:
+    return next((name for name, count in Counter(names).items() if count > 1), None)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> EEGTorchError:

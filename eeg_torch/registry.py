@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
-from eeg_torch.errors import EEGTorchError, unknown_name
+from eeg_torch.errors import EEGTorchError, require_choice
 
 Part = TypeVar("Part")
 Registered = TypeVar("Registered")
@@ -34,9 +34,7 @@ class Registry(Generic[Part]):
         return decorate
 
     def __getitem__(self, name: str) -> Part:
-        if name not in self._parts:
-            raise unknown_name(self.kind, name, self._parts)
-        return self._parts[name]
+        return self._parts[require_choice(self.kind, name, self._parts)]
 
     def __contains__(self, name: object) -> bool:
         return name in self._parts
@@ -61,22 +59,25 @@ class Registry(Generic[Part]):
         )
 
 
-def complete_options(
-    owner: str, function: Callable[..., Any], options: Mapping[str, Any], positional: int = 0
-) -> dict[str, Any]:
-    """``options`` checked against a signature, past its first ``positional`` parameters, plus defaults.
-
-    Files store completed options, so that a later change of default cannot change what they mean.
-    """
-    parameters = {
-        parameter.name: parameter
+def option_defaults(function: Callable[..., Any], positional: int = 0) -> dict[str, Any]:
+    """The named parameters past the first ``positional``. A required one has ``inspect.Parameter.empty``."""
+    return {
+        parameter.name: parameter.default
         for parameter in list(inspect.signature(function).parameters.values())[positional:]
         if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
     }
-    for key in options:
-        if key not in parameters:
-            raise unknown_name(f"option of {owner}:", key, parameters)
-    completed = {name: options.get(name, parameter.default) for name, parameter in parameters.items()}
+
+
+def complete_options(
+    owner: str, function: Callable[..., Any], options: Mapping[str, Any], positional: int = 0
+) -> dict[str, Any]:
+    """``options`` checked against ``option_defaults``, and completed with them.
+
+    Files store completed options, so that a later change of default cannot change what they mean.
+    """
+    completed = option_defaults(function, positional)
+    for key, value in options.items():
+        completed[require_choice(f"option of {owner}:", key, completed)] = value
     for name, value in completed.items():
         if value is inspect.Parameter.empty:
             raise EEGTorchError(f"The {owner} needs the option '{name}'.")

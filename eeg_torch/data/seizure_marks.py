@@ -58,26 +58,25 @@ def sort_marks(events: Iterable[Event], seizure_labels: Sequence[str] | None, in
     """An event that lasts no more than ``instant_s`` is a point in time."""
     marks = Marks([], [], [])
     roles = [(event, role_of(event.label, seizure_labels)) for event in events]
-    opened: list[Event] = []
+    onsets: list[Event] = []  # since the last end
+    points: list[Event] = []  # likewise; the latest stands in where there is no onset
     for event, role in sorted(roles, key=lambda item: (item[0].onset, item[1] != "end")):
         if role is None:
             marks.others.append(event)
-        elif role == "end" and opened:
-            onsets = [mark for mark in opened if role_of(mark.label, seizure_labels) == "onset"] or opened[
-                -1:
-            ]
-            begin = next(mark for mark in onsets if onsets[-1].onset - mark.onset <= _ONSETS_APART_S)
+        elif role == "end" and (opened := onsets or points[-1:]):
+            begin = next(mark for mark in opened if opened[-1].onset - mark.onset <= _ONSETS_APART_S)
             marks.seizures.append(Event(begin.onset, event.onset - begin.onset, begin.label))
-            marks.unmeasured.extend(mark for mark in opened if not mark.duration > instant_s)
-            opened = []
+            onsets, points = [], []
         elif role == "end":
             marks.unmeasured.append(event)
         else:
+            if role == "onset":
+                onsets.append(event)
             if event.duration > instant_s:
                 marks.seizures.append(event)
-            if role == "onset" or not event.duration > instant_s:
-                opened.append(event)
-    marks.unmeasured.extend(mark for mark in opened if not mark.duration > instant_s)
+            else:
+                marks.unmeasured.append(event)
+                points.append(event)
     seizures = merged(marks.seizures)
     unmeasured = [
         mark

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 from eeg_torch.data.dataset import DataSet
-from eeg_torch.errors import EEGTorchError, unknown_name
+from eeg_torch.errors import EEGTorchError, first_repeated, unknown_name
 
 _MOST_READINGS = 256
 Reading = list[tuple[str, str]]  # each name in a task, with the mark before it
@@ -89,9 +89,8 @@ def _classes(reading: Reading, typed: str, labels: Mapping[str, str]) -> list[tu
 
 
 def _fault(classes: list[tuple[str, list[str]]]) -> str:
-    used = [label for _, labels in classes for label in labels]
-    if repeated := [label for label in used if used.count(label) > 1]:
-        return f"uses {repeated[0]} twice"
+    if (twice := first_repeated(label for _, labels in classes for label in labels)) is not None:
+        return f"uses {twice} twice"
     return "names one class, and needs two or more joined by '-'" if len(classes) < 2 else ""
 
 

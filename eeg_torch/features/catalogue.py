@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features import decompositions, measures, preprocessors  # noqa: F401 (registers the parts)
 from eeg_torch.features.parts import DECOMPOSITIONS, MEASURES, PREPROCESSORS, FlatValue, Measure, Part
-from eeg_torch.registry import Registry
+from eeg_torch.features.spec import signal_arguments
+from eeg_torch.registry import Registry, as_plain, option_defaults
 
 _BEGIN = "<!-- catalogue: begin -->"
 _END = "<!-- catalogue: end -->"
@@ -50,10 +51,9 @@ def _entry(kind: str, name: str, part: Part) -> Entry:
     flat = ""
     if isinstance(part, Measure):
         flat = part.flat.text if isinstance(part.flat, FlatValue) else f"{part.flat:g}"
-    parameters = list(inspect.signature(part.function).parameters.values())
     options = [
-        option.name if option.default is option.empty else f"{option.name}={json.dumps(option.default)}"
-        for option in parameters[1 if isinstance(part, Measure) else 2 :]
+        option if default is inspect.Parameter.empty else f"{option}={json.dumps(as_plain(default))}"
+        for option, default in option_defaults(part.function, signal_arguments(part)).items()
     ]
     return Entry(kind, name, ", ".join(options).replace('"', ""), part.formula, part.source, flat)
 

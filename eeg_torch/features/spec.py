@@ -92,7 +92,7 @@ class Plan:
 
 def read_spec(spec: Mapping[str, Any]) -> Plan:
     fields = _fields("extractor", as_plain(spec), SPEC_KEYS)
-    preprocess = [_bind(PREPROCESSORS, step, positional=2) for step in as_list(fields.get("preprocess"))]
+    preprocess = [_bind(PREPROCESSORS, step) for step in as_list(fields.get("preprocess"))]
     branches = [_read_branch(branch) for branch in as_list(fields.get("branches"))]
     if not branches:
         raise EEGTorchError("An extractor needs 'branches': a list of at least one branch.")
@@ -112,7 +112,7 @@ def _read_measure(spec: Spec) -> Bound[Measure]:
     label = options.pop("label", None)
     if label is not None and not (isinstance(label, str) and label and "/" not in label):
         raise EEGTorchError(f"The label of the measure '{name}' must be text without '/', not {label!r}.")
-    return replace(_bind(MEASURES, {"name": name, **options}, positional=1), label=label)
+    return replace(_bind(MEASURES, {"name": name, **options}), label=label)
 
 
 def _read_branch(spec: Any) -> Branch:
@@ -129,7 +129,7 @@ def _read_branch(spec: Any) -> Branch:
     if bands == []:
         raise EEGTorchError("A branch's 'bands' is empty. Name at least one, or use null for all.")
     return Branch(
-        decomposition=_bind(DECOMPOSITIONS, fields.get("decomposition", "signal"), positional=2),
+        decomposition=_bind(DECOMPOSITIONS, fields.get("decomposition", "signal")),
         bands=None if bands is None else [str(band) for band in as_list(bands)],
         windows=require_int("windows", fields.get("windows", 1)),
         measures=measures,
@@ -150,10 +150,15 @@ def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _bind(registry: Registry[Kind], spec: Spec, positional: int) -> Bound[Kind]:
+def signal_arguments(part: Part) -> int:
+    """How many arguments come before a part's options: a window, or a signal and its rate."""
+    return 1 if isinstance(part, Measure) else 2
+
+
+def _bind(registry: Registry[Kind], spec: Spec) -> Bound[Kind]:
     name, options = registry.split(spec)
     part = registry[name]
-    completed = complete_options(f"{registry.kind} {name}", part.function, options, positional)
+    completed = complete_options(f"{registry.kind} {name}", part.function, options, signal_arguments(part))
     return Bound(name, part, as_plain(completed))
 
 

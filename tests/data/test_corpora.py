@@ -8,9 +8,10 @@ from eeg_torch.data.annotations import seizures_of
 from eeg_torch.data.channels import LONGITUDINAL_PAIRS
 from eeg_torch.data.data_file import DataFile
 from eeg_torch.data.sets import open_data_set
-from eeg_torch.data.sidecars.chbmit_summary import read_summary
+from eeg_torch.data.sidecars.chbmit_summary import summarised_seizures
 from eeg_torch.data.sidecars.event_table import read_event_table
-from eeg_torch.data.sidecars.siena_list import read_seizure_list
+from eeg_torch.data.sidecars.listing import lines_by_recording
+from eeg_torch.data.sidecars.siena_list import file_key, listed_seizures
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning
 from tests.data.edf_files import signal, write_edf
 
@@ -50,8 +51,8 @@ def summarised(name, *seizures):
 @pytest.mark.parametrize(("case", "count"), [("chb01", 7), ("chb05", 5)])
 def test_summaries_give_the_seizures_of_the_bids_events(real_data, case, count):
     folder = real_data / "annotations"
-    summary = read_summary(DataFile(folder / "chbmit" / f"{case}-summary.txt"))
-    from_summary = {int(name[6:8]): own.seizures() for name, own in summary.items() if own.seizures()}
+    summary = lines_by_recording(DataFile(folder / "chbmit" / f"{case}-summary.txt"), None, str.lower)
+    from_summary = {int(name[6:8]): own for name in summary if (own := summarised_seizures(summary[name]))}
     tables = (folder / "chbmit-bids" / f"sub-{case}" / "eeg").glob("*_events.tsv")
     from_bids = {int(re.search(r"run-(\d+)", t.name)[1]): read_event_table(DataFile(t)) for t in tables}
     assert from_summary == from_bids
@@ -118,11 +119,11 @@ def test_a_fault_in_a_summary_spoils_one_recording(tmp_path, old, new, message):
 
 def test_sienas_own_lists(real_data):
     folder = real_data / "annotations" / "siena"
-    lists = read_seizure_list(DataFile(folder / "Seizures-list-PN00.txt"))
-    lists |= read_seizure_list(DataFile(folder / "Seizures-list-PN16.txt"))
+    lists = lines_by_recording(DataFile(folder / "Seizures-list-PN00.txt"), None, file_key)
+    lists |= lines_by_recording(DataFile(folder / "Seizures-list-PN16.txt"), None, file_key)
     with pytest.raises(EEGTorchError, match=r"PN00-3.edf .* 19.29.29, which ends 1936 s after its recording"):
-        lists.pop("PN00-3").seizures()
-    assert {key: spans(own.seizures()) for key, own in lists.items()} == {
+        listed_seizures(lists.pop("PN00-3"))
+    assert {key: spans(listed_seizures(own)) for key, own in lists.items()} == {
         "PN00-1": [(1143, 1213)],
         "PN00-2": [(1220, 1274)],
         "PN00-4": [(1006, 1080)],

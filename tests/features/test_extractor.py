@@ -7,6 +7,7 @@ from torch.testing import assert_close
 
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features import parts
+from eeg_torch.features.catalogue import catalogue
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.parts import Band, Values
 from eeg_torch.functional.dispatch import portable_path
@@ -213,3 +214,9 @@ def test_bad_input_gets_a_message(branch, shape, message):
 def test_bad_channel_names_get_a_message(channels, message):
     with pytest.raises(EEGTorchError, match=message):
         Extractor.from_preset("stats", 100).columns(channels)
+
+
+def test_the_catalogue_lists_the_options_that_an_extractor_takes():
+    usual = np.arange(2)
+    parts.register_measure("lagged", flat=0, **ABOUT)(lambda window, size, lags=usual, **_: window.mean)
+    assert [entry.options for entry in catalogue() if entry.name == "lagged"] == ["size, lags=[0, 1]"]

@@ -4,8 +4,6 @@ import io
 import math
 import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import IO, Any
 
 import numpy as np
@@ -16,7 +14,7 @@ from eeg_torch.data.data_file import DataFile, require_fits
 from eeg_torch.data.formats.contents import Contents
 from eeg_torch.data.formats.layout import matrix_contents
 from eeg_torch.data.options import ReadOptions
-from eeg_torch.errors import EEGTorchError, require_number, unknown_name
+from eeg_torch.errors import EEGTorchError, library_faults, require_choice, require_number
 
 _RATE = re.compile(r"sfreq|fs|srate|sr|fsample|sampl(e|ing)_?(rate|freq|frequency)", re.I)
 _CHANNEL_NAMES = re.compile(r"channels|(ch|chan|channel)_?(names|labels)|electrodes", re.I)
@@ -27,7 +25,8 @@ Variables = dict[str, NDArray[Any]]
 
 
 def read_npy(file: DataFile, options: ReadOptions) -> Contents:
-    with file.open() as stream, _faults_named(file, "NumPy"):
+    failure = f"Cannot read {file} as a NumPy file"
+    with file.open() as stream, library_faults(failure):
         if _holds_objects(stream):
             raise EEGTorchError(
                 f"{file} holds pickled Python objects, which are never loaded. Save plain numbers."
@@ -37,7 +36,7 @@ def read_npy(file: DataFile, options: ReadOptions) -> Contents:
             return matrix_contents(file, lambda: values, options)
 
     def mapped() -> NDArray[Any]:
-        with _faults_named(file, "NumPy"):
+        with library_faults(failure):
             return np.load(file.path, mmap_mode="r", allow_pickle=False)
 
     return matrix_contents(file, mapped, options)
@@ -45,7 +44,8 @@ def read_npy(file: DataFile, options: ReadOptions) -> Contents:
 
 def read_npz(file: DataFile, options: ReadOptions) -> Contents:
     variables: Variables = {}
-    with _faults_named(file, "NumPy"), zipfile.ZipFile(io.BytesIO(file.read_bytes())) as archive:
+    failure = f"Cannot read {file} as a NumPy file"
+    with library_faults(failure), zipfile.ZipFile(io.BytesIO(file.read_bytes())) as archive:
         require_fits(file, sum(member.file_size for member in archive.infolist()))
         for member in archive.namelist():
             with archive.open(member) as stream:
@@ -58,19 +58,9 @@ def read_npz(file: DataFile, options: ReadOptions) -> Contents:
 def read_mat(file: DataFile, options: ReadOptions) -> Contents:
     content = file.read_bytes()
     is_hdf5 = _HDF5_MARK in (content[:4], content[512:516])
-    with _faults_named(file, "MATLAB"):
+    with library_faults(f"Cannot read {file} as a MATLAB file"):
         variables = (_hdf5_variables if is_hdf5 else _v5_variables)(file, io.BytesIO(content))
     return _contents(file, variables, options)
-
-
-@contextmanager
-def _faults_named(file: DataFile, kind: str) -> Iterator[None]:
-    try:
-        yield
-    except EEGTorchError:
-        raise
-    except Exception as error:  # these libraries meet a damaged file with errors of every class
-        raise EEGTorchError(f"Cannot read {file} as a {kind} file: {error}") from error
 
 
 def _holds_objects(stream: IO[bytes]) -> bool:
@@ -155,9 +145,7 @@ def _contents(file: DataFile, variables: Variables, options: ReadOptions) -> Con
 def _signal_variable(file: DataFile, variables: Variables, options: ReadOptions) -> str:
     arrays = [name for name, value in variables.items() if value.dtype.kind in "iufc" and value.size > 1]
     if options.variable is not None:
-        if str(options.variable) not in arrays:
-            raise unknown_name(f"data.variable in {file}:", options.variable, arrays)
-        return str(options.variable)
+        return require_choice(f"data.variable in {file}:", str(options.variable), arrays)
     arrays = [name for name in arrays if not _NOT_A_SIGNAL.fullmatch(name.rpartition(".")[2])]
     if not arrays:
         raise EEGTorchError(

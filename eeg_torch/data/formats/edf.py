@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import IO
 
 import numpy as np
@@ -68,15 +69,14 @@ def read_edf(file: DataFile, options: ReadOptions) -> Contents:
         is_bdf = header.startswith(b"\xffBIOSEMI")
         if len(header) < _HEADER_BYTES or not (is_bdf or _text(header[:8]) == "0"):
             raise EEGTorchError(f"{file} does not begin with an EDF or BDF header.")
-        count = int(_number(file, "number of signals", header[252:256], at_least=0))
-        require_few_channels(file, count)
-        signals = _signals(file, stream.read(_HEADER_BYTES * count), count, 3 if is_bdf else 2)
+        sample_bytes = 3 if is_bdf else 2
+        signals = _signals(file, header, stream, sample_bytes)
         first_byte, file_size = stream.tell(), stream.seek(0, io.SEEK_END)
     usable = _usable(file, signals)
     seconds = _number(file, "record duration", header[244:252], at_least=1e-9)
     size = signals[-1].span.stop
     whole = _whole_records(file, header[236:244], file_size - first_byte, size, seconds)
-    records = _Records(open_file, first_byte, size, whole, seconds, 3 if is_bdf else 2)
+    records = _Records(open_file, first_byte, size, whole, seconds, sample_bytes)
 
     onsets, events = _annotations(records, [s for s in signals if s.label in _ANNOTATION_LABELS])
     runs = _runs(file, records, onsets) if header[195:197] == b"+D" else [(0, whole, 0.0)]
@@ -98,9 +98,7 @@ def read_edf(file: DataFile, options: ReadOptions) -> Contents:
 def header_labels(file: DataFile) -> list[str]:
     """The signals' labels, without a pass over the records."""
     with file.open() as stream:
-        count = int(_number(file, "number of signals", stream.read(_HEADER_BYTES)[252:256], at_least=0))
-        require_few_channels(file, count)
-        return [signal.label for signal in _signals(file, stream.read(_HEADER_BYTES * count), count, 2)]
+        return [signal.label for signal in _signals(file, stream.read(_HEADER_BYTES), stream, 2)]
 
 
 def header_clock(file: DataFile) -> int | None:
@@ -132,10 +130,13 @@ def _number(file: DataFile, what: str, raw: bytes, at_least: float) -> float:
     return number
 
 
-def _signals(file: DataFile, header: bytes, count: int, sample_bytes: int) -> list[_Signal]:
-    if len(header) < _HEADER_BYTES * count:
+def _signals(file: DataFile, header: bytes, rest: IO[bytes], sample_bytes: int) -> list[_Signal]:
+    count = int(_number(file, "number of signals", header[252:256], at_least=0))
+    require_few_channels(file, count)
+    described = rest.read(_HEADER_BYTES * count)
+    if len(described) < _HEADER_BYTES * count:
         raise EEGTorchError(f"{file} ends within its header. Copy it again.")
-    stream = io.BytesIO(header)
+    stream = io.BytesIO(described)
     fields = {name: [stream.read(width) for _ in range(count)] for name, width in _SIGNAL_FIELDS.items()}
     signals, position = [], 0
     for index in range(count):
@@ -219,12 +220,8 @@ def _runs(file: DataFile, records: _Records, onsets: list[float]) -> list[tuple[
             f"{file} is marked as having gaps, but the time of record {faulty[0] + 2} is missing or "
             "lies before the end of the last. Export it again."
         )
-    firsts = [0, *(np.flatnonzero(lateness > _CLOCK_TOLERANCE_S) + 1).tolist()]
-    ends = [*firsts[1:], records.count]
-    return [
-        (first, end, round(onsets[first], 9) if first else 0.0)
-        for first, end in zip(firsts, ends, strict=True)
-    ]
+    edges = [0, *(np.flatnonzero(lateness > _CLOCK_TOLERANCE_S) + 1).tolist(), records.count]
+    return [(first, end, round(onsets[first], 9) if first else 0.0) for first, end in pairwise(edges)]
 
 
 def _fetch(

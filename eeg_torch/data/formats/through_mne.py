@@ -1,8 +1,7 @@
 """BrainVision, EEGLAB and FIF files, and Raw and Epochs objects, through the optional MNE."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -11,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eeg_torch.data.data_file import DataFile
-from eeg_torch.data.formats.contents import Contents, require_few_channels
+from eeg_torch.data.formats.contents import Contents, array_contents, require_few_channels
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.recording import Event, Stretch, epoch_stretches
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.errors import EEGTorchError, library_faults
 
 _VOLTAGE_TYPES = ("eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg")
 _FIFF_VOLT = 107
@@ -52,22 +51,19 @@ def mne_contents(data: Any, name: str) -> Contents:
         for kind, channel in zip(data.get_channel_types(), data.info["chs"], strict=True)
     ]
     if hasattr(data, "event_id"):
-        with _faults_named(name):
+        with library_faults(f"MNE cannot read {name}"):
             epochs = data.get_data(verbose="error")
         if not len(epochs):
             raise EEGTorchError(f"{name} holds no epochs.")
-        joined = np.concatenate(epochs, axis=-1)
         stretches, events = _epoch_times(data, sfreq)
-    else:
-        joined = None
-        stretches, events = _raw_times(data, sfreq)
+        joined = array_contents(np.concatenate(epochs, axis=-1), sfreq, data.ch_names, units, stretches)
+        return replace(joined, events=events)
+    stretches, events = _raw_times(data, sfreq)
 
     def fetch(picks: list[int], start: int, stop: int) -> NDArray[Any]:
-        if joined is not None:
-            return joined[picks, start:stop]
         if start == stop:
             return np.empty((len(picks), 0))
-        with _faults_named(name):
+        with library_faults(f"MNE cannot read {name}"):
             return data.get_data(picks, start, stop, verbose="error")
 
     return Contents(list(data.ch_names), units, [sfreq] * len(units), fetch, lambda _: stretches, events)
@@ -105,7 +101,7 @@ def _opened(file: DataFile) -> Any:
         import mne
     except ImportError:
         raise EEGTorchError(f"Reading {file} needs MNE: pip install '.[mne]'.") from None
-    with _faults_named(str(file)):
+    with library_faults(f"MNE cannot read {file}"):
         if file.ending == ".vhdr":
             return mne.io.read_raw_brainvision(file.path, verbose="error")
         if file.ending == ".fif":
@@ -115,11 +111,3 @@ def _opened(file: DataFile) -> Any:
             return mne.io.read_raw_eeglab(file.path, verbose="error")
         except TypeError:  # its answer to a file of epochs
             return mne.read_epochs_eeglab(file.path, verbose="error")
-
-
-@contextmanager
-def _faults_named(name: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # MNE meets a damaged file with errors of every class
-        raise EEGTorchError(f"MNE cannot read {name}: {error}") from error

@@ -8,7 +8,7 @@ from typing import Any
 from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.options import ReadOptions, listed_names
 from eeg_torch.data.sets import bern, bids, bonn, chbmit, demo, folder, manifest, siena, table, tusz, uci
-from eeg_torch.errors import require_choice, unknown_name
+from eeg_torch.errors import require_choice
 
 # Each takes the ReadOptions, and then its own keys of the config by name.
 _OPENERS: dict[str, Callable[..., DataSet]] = {
@@ -34,8 +34,7 @@ def open_data_set(config: Mapping[str, Any]) -> DataSet:
     given = {key: value for key, value in config.items() if key != "name" and value is not None}
     labels = given.pop("seizure_labels", None)
     for key in given:
-        if key not in own + shared:
-            raise unknown_name(f"option of data={name}:", key, [*own, *shared, "seizure_labels"])
+        require_choice(f"option of data={name}:", key, [*own, *shared, "seizure_labels"])
     options = ReadOptions(**{key: given[key] for key in shared if key in given})
     data_set = _OPENERS[name](options, **{key: given[key] for key in own if key in given})
     if labels is None:

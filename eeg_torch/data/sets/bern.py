@@ -5,10 +5,8 @@ from dataclasses import replace
 from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.reading import file_entry
-from eeg_torch.data.sets.download import fetch, upf_address
-from eeg_torch.data.sets.numbered import files_named
-from eeg_torch.data.walking import existing_path
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.data.sets.download import upf_address
+from eeg_torch.data.sets.numbered import numbered_files
 
 SFREQ = 512.0
 _UPF = {
@@ -57,16 +55,8 @@ ARCHIVES = {name: (sha256, [upf_address(uuid)]) for name, (uuid, sha256) in _UPF
 
 
 def open_bern(options: ReadOptions, root: str | None = None) -> DataSet:
-    if root is None:
-        roots = [fetch("bern", name, *source) for name, source in ARCHIVES.items()]
-    else:
-        roots = [existing_path(root, "the folder of the Bern-Barcelona text files or zips")]
-    files = files_named(roots, r"Data_[FN]_Ind\d+")
-    if not files:
-        raise EEGTorchError(
-            f"{root} holds no Bern-Barcelona recordings (Data_F_Ind0001.txt and so on, or their zips). "
-            "Leave data.root out to download them, or use data=folder for other files."
-        )
+    examples = "Data_F_Ind0001.txt and so on, or their zips"
+    files = numbered_files("bern", "Bern-Barcelona", root, ARCHIVES, r"Data_[FN]_Ind\d+", examples)
     options = replace(options, sfreq=options.sfreq or SFREQ)
     entries = [file_entry(key.title(), files[key], options, key.split("_")[1]) for key in sorted(files)]
     return DataSet("bern", entries, label_order=("N", "F"))

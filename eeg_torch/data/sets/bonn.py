@@ -5,10 +5,9 @@ from dataclasses import replace
 from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.reading import file_entry
-from eeg_torch.data.sets.download import fetch, upf_address
-from eeg_torch.data.sets.numbered import files_named
-from eeg_torch.data.walking import existing_path
-from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.data.sets.download import upf_address
+from eeg_torch.data.sets.numbered import numbered_files
+from eeg_torch.errors import warn
 
 SFREQ = 173.61
 LABEL_OF_LETTER = {"Z": "A", "O": "B", "N": "C", "F": "D", "S": "E"}
@@ -36,21 +35,12 @@ _UPF = {
         "6d3880381b687529e2c0651e07368bb32fc1efc84cf69f52c0d6ffd85f86f92b",
     ),
 }
-# Each archive's SHA-256, and the addresses to try.
 ARCHIVES = {name: (sha256, [upf_address(uuid), f"{_MIRROR}/{name}"]) for name, (uuid, sha256) in _UPF.items()}
 
 
 def open_bonn(options: ReadOptions, root: str | None = None) -> DataSet:
-    if root is None:
-        roots = [fetch("bonn", name, *source) for name, source in ARCHIVES.items()]
-    else:
-        roots = [existing_path(root, "the folder of the Bonn text files or zips")]
-    files = files_named(roots, r"[ZONFS]\d{3}")
-    if not files:
-        raise EEGTorchError(
-            f"{root} holds no Bonn recordings (Z001.txt to S100.txt, or Z.zip to S.zip). "
-            "Leave data.root out to download them, or use data=folder for other files."
-        )
+    examples = "Z001.txt to S100.txt, or Z.zip to S.zip"
+    files = numbered_files("bonn", "Bonn", root, ARCHIVES, r"[ZONFS]\d{3}", examples)
     options = replace(options, sfreq=options.sfreq or SFREQ)
     entries = []
     for letter, label in LABEL_OF_LETTER.items():

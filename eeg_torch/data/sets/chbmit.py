@@ -8,7 +8,8 @@ from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.recording import Event, Source
 from eeg_torch.data.sets.corpus import Member, by_name, corpus_files, edf_corpus, unless_faulty
-from eeg_torch.data.sidecars.chbmit_summary import Summarised, read_summary
+from eeg_torch.data.sidecars.chbmit_summary import summarised_seizures
+from eeg_torch.data.sidecars.listing import Line, lines_by_recording
 from eeg_torch.data.walking import existing_path
 from eeg_torch.errors import warn
 
@@ -22,8 +23,8 @@ def open_chbmit(options: ReadOptions, root: str | None = None) -> DataSet:
     summaries = by_name(everything, r"chb\d\d-summary\.txt")
 
     @cache
-    def summary(file: DataFile) -> dict[str, Summarised]:
-        return read_summary(file, options.encoding)
+    def summary(file: DataFile) -> dict[str, list[Line]]:
+        return lines_by_recording(file, options.encoding, str.lower)
 
     members, unsummarised = [], set()
     for name, file in by_name(recordings).items():
@@ -39,10 +40,10 @@ def open_chbmit(options: ReadOptions, root: str | None = None) -> DataSet:
 
 
 def _seizures(
-    name: str, summary: Callable[[], dict[str, Summarised]] | None, _: Source | None
+    name: str, summary: Callable[[], dict[str, list[Line]]] | None, _: Source | None
 ) -> list[Event] | None:
     if summary is None:
         return None
     if name in summary():
-        return unless_faulty(summary()[name].seizures)
+        return unless_faulty(summarised_seizures, summary()[name])
     return [] if name.startswith(_LISTS_ONLY_SEIZURES) else None

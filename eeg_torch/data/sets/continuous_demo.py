@@ -64,6 +64,11 @@ def continuous_demo(
     return DataSet("demo", entries, synthetic=True)
 
 
+def background_spectrum(hz: NDArray[np.floating], slope: float) -> NDArray[np.float64]:
+    """The amplitudes of a power law, as an amplifier passes it from 0.5 to 50 Hz."""
+    return hz / (hz + 0.5) * (hz + 1) ** (-slope / 2) / np.hypot(1, (hz / 50) ** 2)
+
+
 def _schedule(random: Generator, seconds: float) -> list[Event]:
     """A seizure in the middle part of each of a few equal slots, so that none runs into the next."""
     most = max(1, int(seconds // _SECONDS_A_SEIZURE))
@@ -101,8 +106,7 @@ class _Simulation:
 
     def __init__(self, subject: _Subject, samples: int, sfreq: float, random: Generator) -> None:
         self.subject, self.samples, self.sfreq, self.random = subject, samples, sfreq, random
-        hz = np.fft.rfftfreq(samples, 1 / sfreq)
-        spectrum = hz / (hz + 0.5) * (hz + 1) ** (-subject.slope / 2) / np.hypot(1, (hz / 50) ** 2)
+        spectrum = background_spectrum(np.fft.rfftfreq(samples, 1 / sfreq), subject.slope)
         self.signal = self._noise(spectrum, samples, len(CHANNELS))
         self.signal += 0.5 * self._noise(spectrum, samples, 1)
         self.signal *= self._drift(samples, every_s=40, spread=0.15)

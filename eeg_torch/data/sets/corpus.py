@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 from eeg_torch.data.annotations import distrust
@@ -51,9 +50,9 @@ def by_name(found: Sequence[Found], pattern: str = ".*") -> dict[str, DataFile]:
     return files
 
 
-def unless_faulty(read: Callable[[], list[Event] | None]) -> list[Event] | None:
+def unless_faulty(read: Callable[..., list[Event] | None], *arguments: object) -> list[Event] | None:
     try:
-        return read()
+        return read(*arguments)
     except EEGTorchError as fault:
         distrust(str(fault))
         return None
@@ -100,7 +99,7 @@ def _gives(labels: Sequence[str], channel: str) -> bool:
 
 
 def _warn_of_left_out(members: list[Member], missing: list[list[str]]) -> None:
-    events = [event for member in members for event in unless_faulty(partial(member.sidecar, None)) or ()]
+    events = [event for member in members for event in unless_faulty(member.sidecar, None) or ()]
     count = sum(role_of(event.label) is not None for event in events)
     seizures = "1 seizure" if count == 1 else f"{count} seizures"
     channels = list(dict.fromkeys(channel for lost in missing for channel in lost))

@@ -13,7 +13,7 @@ from eeg_torch.data.formats.contents import array_contents
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.recording import Source
 from eeg_torch.data.selection import select
-from eeg_torch.data.sets.continuous_demo import continuous_demo
+from eeg_torch.data.sets.continuous_demo import background_spectrum, continuous_demo
 from eeg_torch.errors import EEGTorchError, require_flag, require_int, require_number
 
 LABELS = ("normal", "interictal", "ictal")
@@ -98,7 +98,7 @@ def _simulate(subject: _Subject, label: str, samples: int, sfreq: float, seed: l
     def rhythm(centre_hz: float, width_hz: float) -> Samples:
         return noise(np.exp(-0.5 * ((hz - centre_hz) / width_hz) ** 2))
 
-    background = noise(hz / (hz + 0.5) * (hz + 1) ** (-subject.slope / 2) / np.hypot(1, (hz / 50) ** 2))
+    background = noise(background_spectrum(hz, subject.slope))
     alertness = random.uniform(0.5, 1.2) * {"normal": 1.0, "interictal": 0.65, "ictal": 0.4}[label]
     signal = background + subject.alpha_strength * alertness * rhythm(subject.alpha_hz, 0.8)
     signal += random.exponential(0.08) * rhythm(35, 12)  # muscle

@@ -1,6 +1,6 @@
 """A user's own files: a subfolder for each class; or a flat folder or one file, without labels."""
 
-from collections import Counter
+import re
 
 from eeg_torch.data.data_file import DataFile
 from eeg_torch.data.dataset import DataSet, Entry
@@ -8,23 +8,10 @@ from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.reading import READERS, file_entry, is_recording
 from eeg_torch.data.sidecars.event_table import event_table_names, with_event_table
 from eeg_torch.data.walking import Found, beside, existing_path, walk
-from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.errors import EEGTorchError, first_repeated, warn
 
 # These may well be recordings, unlike the pictures, documents and sidecars that are passed over in silence.
-_UNREAD_SIGNALS = (
-    ".xls",
-    ".xlsx",
-    ".gdf",
-    ".cnt",
-    ".xdf",
-    ".h5",
-    ".parquet",
-    ".pkl",
-    ".pt",
-    ".gz",
-    ".7z",
-    ".rar",
-)
+_UNREAD_SIGNAL = re.compile(r"\.(xlsx?|gdf|cnt|xdf|h5|parquet|pkl|pt|gz|7z|rar)")
 
 
 def open_folder(options: ReadOptions, root: str | None = None) -> DataSet:
@@ -41,7 +28,7 @@ def open_folder(options: ReadOptions, root: str | None = None) -> DataSet:
         raise EEGTorchError(
             f"{path} holds no recordings. These are read: {', '.join(READERS)}, and zips of them."
         )
-    if unread := [file for _, file in found if file and file.ending in _UNREAD_SIGNALS]:
+    if unread := [file for _, file in found if file and _UNREAD_SIGNAL.fullmatch(file.ending)]:
         warn(f"{path}: files such as {unread[0].name} are passed over: their format is not read.")
     loose = [file for parts, file in files if len(parts) == 1]
     classes = {parts[0] for parts, _ in files if len(parts) > 1}
@@ -58,8 +45,7 @@ def open_folder(options: ReadOptions, root: str | None = None) -> DataSet:
     entries = [
         file_entry("/".join(parts), file, options, parts[0] if classes else "") for parts, file in files
     ]
-    name, copies = Counter(entry.name for entry in entries).most_common(1)[0]
-    if copies > 1:
+    if name := first_repeated(entry.name for entry in entries):
         raise EEGTorchError(f"{path} holds {name} twice, perhaps zipped and unpacked. Remove one of them.")
     return DataSet("folder", _with_events(entries, found, options))
 

@@ -11,7 +11,7 @@ from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.reading import file_entry
 from eeg_torch.data.sidecars.event_table import with_event_table
-from eeg_torch.data.text.columns import LABEL_KEYS, SUBJECT_KEYS, checked_names, find_column
+from eeg_torch.data.text.columns import LABEL_KEYS, SUBJECT_KEYS, checked_names, column_texts, find_column
 from eeg_torch.data.text.numbers import is_empty, read_numbers
 from eeg_torch.data.text.sheet import Sheet, column_key, read_sheet
 from eeg_torch.data.walking import existing_path
@@ -44,17 +44,10 @@ def open_manifest(options: ReadOptions, root: str | None = None) -> DataSet:
     if not rows:
         raise EEGTorchError(f"{path} lists no recordings below its header.")
     _warn_of_misspelt(sheet, header, columns)
-    cells = [sheet.cells(row, len(header)) for row in rows]
-    text = {
-        field: ["" if column is None else row[column] for row in cells] for field, column in columns.items()
-    }
+    text = dict(zip(columns, column_texts(sheet, rows, len(header), *columns.values()), strict=True))
     labels, subjects = (checked_names(sheet, rows, text[field], field) for field in ("label", "subject"))
-    rates = _rates(
-        sheet,
-        [r for r, cell in zip(rows, text["sfreq"], strict=True) if not is_empty(cell)],
-        header,
-        columns["sfreq"],
-    )
+    with_rate = [row for row, cell in zip(rows, text["sfreq"], strict=True) if not is_empty(cell)]
+    rates = _rates(sheet, with_rate, header, columns["sfreq"])
 
     entries = []
     first_row: dict[Path, int] = {}

@@ -9,7 +9,8 @@ from eeg_torch.data.formats.edf import header_clock
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.recording import Event, Source, end_s
 from eeg_torch.data.sets.corpus import Member, by_name, corpus_files, edf_corpus, unless_faulty
-from eeg_torch.data.sidecars.siena_list import Listed, file_key, read_seizure_list
+from eeg_torch.data.sidecars.listing import Line, lines_by_recording
+from eeg_torch.data.sidecars.siena_list import file_key, listed_seizures
 from eeg_torch.data.walking import existing_path
 from eeg_torch.errors import EEGTorchError, warn
 
@@ -17,14 +18,14 @@ from eeg_torch.errors import EEGTorchError, warn
 def open_siena(options: ReadOptions, root: str | None = None) -> DataSet:
     path = existing_path(root, "the folder of Siena, with PN00/PN00-1.edf and PN00/Seizures-list-PN00.txt")
     recordings, everything = corpus_files(path, r"PN[\dO]\d(-.*)?\.edf", "recordings such as PN00-1.edf")
-    lists: dict[str, Listed] = {}
+    lists: dict[str, list[Line]] = {}
     for file in by_name(everything, r"Seizures-list-PN[\dO]\d\.txt").values():
         try:
-            lists |= read_seizure_list(file, options.encoding)
+            lists |= lines_by_recording(file, options.encoding, file_key)
         except EEGTorchError as fault:
             warn(f"{fault} Its recordings count as not annotated.")
     present = {file_key(found.parts[-1]) for found in everything}
-    if absent := [lists[key].lines[0].value for key in lists if key not in present]:
+    if absent := [lines[0].value for key, lines in lists.items() if key not in present]:
         warn(f"{path} lacks {listed(absent)}, so the seizures listed for them are not used.")
     members = [
         Member(file, file_key(name)[:4], partial(_seizures, file, lists.get(file_key(name))))
@@ -33,8 +34,8 @@ def open_siena(options: ReadOptions, root: str | None = None) -> DataSet:
     return edf_corpus("siena", members, options)
 
 
-def _seizures(file: DataFile, own: Listed | None, source: Source | None) -> list[Event] | None:
+def _seizures(file: DataFile, own: list[Line] | None, source: Source | None) -> list[Event] | None:
     if own is None:
         return None
     known = (end_s(source), header_clock(file)) if source else ()
-    return unless_faulty(partial(own.seizures, *known))
+    return unless_faulty(listed_seizures, own, *known)

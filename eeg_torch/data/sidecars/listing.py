@@ -19,7 +19,10 @@ class Line(NamedTuple):
 def lines_by_recording(
     file: DataFile, encoding: str | None, key: Callable[[str], str]
 ) -> dict[str, list[Line]]:
-    """The lines after each ``File name``, that line included, by the ``key`` of the name."""
+    """The lines after each ``File name``, that line included, by the ``key`` of the name.
+
+    Their values are not checked here, so that a fault spoils no other recording.
+    """
     recordings: dict[str, list[Line]] = {}
     current = None
     for line in _lines(file, encoding):

@@ -21,6 +21,13 @@ def find_column(sheet: Sheet, header: Sequence[str], keys: Collection[str]) -> i
     return None if key is None else present.index(key)
 
 
+def column_texts(sheet: Sheet, rows: Sequence[int], width: int, *columns: int | None) -> list[list[str]]:
+    """The cells of each of these columns; empty ones for None."""
+    split = (sheet.cells(row, width) for row in rows)
+    picked = [["" if column is None else cells[column] for column in columns] for cells in split]
+    return [list(column) for column in zip(*picked, strict=True)]
+
+
 def checked_names(sheet: Sheet, rows: Sequence[int], names: list[str], kind: str) -> list[str]:
     """Refuses two spellings of one name, which would split a class or leak a subject across folds."""
     spellings: dict[str, str] = {}

@@ -13,6 +13,7 @@ from eeg_torch.data.formats.contents import array_contents
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.recording import Source, epoch_stretches
 from eeg_torch.data.selection import select
+from eeg_torch.data.text.columns import column_texts
 from eeg_torch.data.text.grid import find_grid
 from eeg_torch.data.text.numbers import read_numbers
 from eeg_torch.data.text.sheet import Sheet, read_sheet
@@ -30,10 +31,7 @@ class EpochTable:
     header: list[str]  # empty names where the file has none
 
     def text(self, *columns: int | None) -> list[list[str]]:
-        """The cells of each of these columns; empty ones for None."""
-        rows = (self.sheet.cells(row, len(self.header)) for row in self.rows)
-        picked = [["" if column is None else cells[column] for column in columns] for cells in rows]
-        return [list(column) for column in zip(*picked, strict=True)]
+        return column_texts(self.sheet, self.rows, len(self.header), *columns)
 
     def sample_columns(self, others: Collection[int | None]) -> dict[str, list[int]]:
         """Each channel's columns in the order of time: X1, X2 ... or C3_0, C3_1 ... C4_0 ..."""
@@ -76,9 +74,9 @@ class EpochTable:
 
     def samples(self, channels: dict[str, list[int]]) -> NDArray[np.float64]:
         """(row, channel, time)."""
-        names = [name or str(number) for number, name in enumerate(self.header, 1)]
         columns = [column for of_channel in channels.values() for column in of_channel]
-        return read_numbers(self.sheet, self.rows, columns, names).reshape(len(self.rows), len(channels), -1)
+        values = read_numbers(self.sheet, self.rows, columns, self.header)
+        return values.reshape(len(self.rows), len(channels), -1)
 
 
 def read_epoch_table(

@@ -32,10 +32,11 @@ def is_empty(cell: str) -> bool:
 def read_numbers(
     sheet: Sheet, rows: Sequence[int], columns: Sequence[int], names: Sequence[str]
 ) -> NDArray[np.float64]:
-    """(row, column). ``names`` has an item for every column of the sheet, for messages."""
+    """(row, column). ``names`` has an item for every column of the sheet, for messages; it may be empty."""
     mark = _decimal_mark(sheet, rows, columns)
     if (values := _read_at_once(sheet, rows, columns, len(names), mark)) is not None:
         return values
+    names = [name or str(number) for number, name in enumerate(names, 1)]
     values = np.empty((len(rows), len(columns)))
     for position, row in enumerate(rows):
         cells = sheet.cells(row, len(names))

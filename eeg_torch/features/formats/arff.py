@@ -15,20 +15,19 @@ _UNESCAPED = {letter: character for character, letter in _ESCAPES.items()}
 _TOKEN = r"('(?:[^'\\]|\\.)*'|[^\s,']+)"
 _ATTRIBUTE = re.compile(rf"@attribute {_TOKEN} .+")
 _ROW = re.compile(rf"{_TOKEN},{_TOKEN},([^,]+),([^']+),{_TOKEN}")
-_CELLS_AT_ONCE = 2**20
 
 
 def write(stream: Stream, draft: Path) -> None:
     # The header lists every nominal value, so all rows must be known first.
-    rows = stream.whole()
+    blocks = list(stream.blocks())
     nominal = {}
-    for name, values in rows.texts.items():
+    for name in TEXT_FIELDS:
         # Empty text is a missing value, and a list of values must not be empty.
-        known = sorted(set(values) - {""}) or ["unknown"]
+        known = sorted({text for block in blocks for text in block.texts[name]} - {""}) or ["unknown"]
         nominal[name] = f"@attribute {name} {{{','.join(map(_quoted, known))}}}"
     header = [
         _META + stream.meta(),
-        f"{_ROWS}{len(rows)}",
+        f"{_ROWS}{stream.rows}",
         "@relation eeg_torch_features",
         nominal["recording"],
         nominal["subject"],
@@ -36,11 +35,9 @@ def write(stream: Stream, draft: Path) -> None:
         nominal["label"],
         "@data",
     ]
-    step = max(1, _CELLS_AT_ONCE // len(stream.columns))
     with draft.open("w", encoding="utf-8", newline="\n") as file:
         file.writelines(f"{line}\n" for line in header)
-        for start in range(0, len(rows), step):
-            block = rows[start : start + step]
+        for block in blocks:
             texts = ([_quoted(text) if text else "?" for text in block.texts[name]] for name in TEXT_FIELDS)
             for recording, subject, label, start_s, features in zip(
                 *texts, block.start_s.tolist(), format_rows(block.features), strict=True

@@ -1,8 +1,7 @@
 """What every feature file holds, whatever its format."""
 
 import json
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.errors import EEGTorchError, first_repeated
 from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable
 from eeg_torch.files import refuse_newer_format
 
@@ -37,10 +36,6 @@ def read_meta(text: str | bytes | None, path: Path) -> dict[str, Any]:
     return dict(meta)
 
 
-def repeated(names: Sequence[str]) -> str | None:
-    return next((name for name, count in Counter(names).items() if count > 1), None)
-
-
 def table_from(fields: Mapping[str, Any], meta: dict[str, Any]) -> FeatureTable:
     """The flat table in a file's fields. Raises ``ValueError`` or ``KeyError`` where they are damaged."""
     features = np.asarray(fields["features"])
@@ -50,7 +45,7 @@ def table_from(fields: Mapping[str, Any], meta: dict[str, Any]) -> FeatureTable:
     for name, values in texts.items():
         if not all(isinstance(value, str) for value in values):
             raise ValueError(f"its '{name}' is not text")
-    if (twice := repeated(texts["columns"])) is not None:
+    if (twice := first_repeated(texts["columns"])) is not None:
         raise ValueError(f"it has the column '{twice}' twice")
     start_s = np.asarray(fields["start_s"], dtype=np.float64).reshape(-1)
     flat = features.reshape(len(features), int(np.prod(features.shape[1:])))

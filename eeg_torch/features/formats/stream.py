@@ -12,8 +12,8 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from eeg_torch.errors import EEGTorchError
-from eeg_torch.features.formats.contents import FORMAT_VERSION, repeated
+from eeg_torch.errors import EEGTorchError, first_repeated
+from eeg_torch.features.formats.contents import FORMAT_VERSION
 from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable
 from eeg_torch.versions import versions
 
@@ -50,7 +50,7 @@ class Stream:
         _require_text("column", self.columns)
         if not self.columns:
             raise EEGTorchError("The table has no columns, so there is nothing to write.")
-        if (twice := repeated(self.columns)) is not None:
+        if (twice := first_repeated(self.columns)) is not None:
             raise EEGTorchError(f"The column '{twice}' appears twice. Give each feature its own name.")
         # The names along each axis of ``features`` after the first, and the lengths of those axes.
         self.names = {"columns": list(self.columns)}
