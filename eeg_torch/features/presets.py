@@ -36,7 +36,8 @@ def _written_out(measure: Any, aliases: Mapping[str, Any]) -> list[Any]:
     name, options = MEASURES.split(measure)
     if require_choice("measure", name, [*aliases, *MEASURES]) not in aliases:
         return [measure]
-    return [{"label": name, **meant, **options} for meant in as_list(aliases[name])]
+    meanings = map(MEASURES.split, as_list(aliases[name]))
+    return [{"name": meant, "label": name, **own, **options} for meant, own in meanings]
 
 
 def load_preset(name: str, knobs: Mapping[str, Any]) -> dict[str, Any]:

@@ -50,7 +50,8 @@ class FeatureTable:
 
     def take(self, index: ArrayLike) -> Self:
         """The rows at these positions, or under this mask."""
-        positions = np.arange(len(self))[np.asarray(index)]
+        chosen = np.asarray(index)
+        positions = np.arange(len(self))[chosen if chosen.size else []]  # an empty list becomes floats
         rows = self.rows.iloc[positions].reset_index(drop=True)
         return replace(self, features=self.features[torch.from_numpy(positions)], rows=rows)
 

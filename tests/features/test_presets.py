@@ -7,6 +7,7 @@ from torch.testing import assert_close
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.parts import DECOMPOSITIONS
+from eeg_torch.features.presets import spec_of
 from tests.functional.contract import noise
 
 
@@ -86,3 +87,9 @@ def test_demean_removes_the_offset():
 def test_an_impossible_knob_gets_a_message(preset, knobs, message):
     with pytest.raises(EEGTorchError, match=message):
         Extractor.from_preset(preset, 64, **knobs)(noise(1, 1, 178))
+
+
+def test_an_alias_may_give_a_measure_by_its_name_alone():
+    extractor = Extractor(spec_of({"aliases": {"peak": "max"}, "branches": [{"measures": ["peak"]}]}), 100)
+    assert extractor(torch.tensor([[[1.0, 3, 2]]])).tolist() == [[3]]
+    assert extractor.columns(["a"]) == ["a/signal/w1/peak"]

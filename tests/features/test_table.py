@@ -26,6 +26,12 @@ def test_a_data_frame_has_the_row_fields_and_then_the_features():
         table_of([[1]], ["subject"]).to_dataframe()
 
 
+@pytest.mark.parametrize(("index", "kept"), [([2, 0], [2, 0]), ([False, True, False], [1]), ([], [])])
+def test_take_gives_the_rows_at_positions_or_under_a_mask(index, kept):
+    taken = table_of([[0], [1], [2]], ["a"]).take(index)
+    assert (taken.features[:, 0].tolist(), len(taken)) == (kept, len(kept))
+
+
 def test_by_channel_gives_each_channel_its_own_features():
     values, channels, names = extracted({"branches": [{"measures": ["min", "max"]}]}).by_channel()
     assert torch.equal(values, torch.stack(SIGNALS.aminmax(dim=-1), -1))
