@@ -1,10 +1,12 @@
 """The ``doctor`` verb: the device, the versions, and a GPU's check against the CPU."""
 
+from eeg_torch.cli.arguments import split_option
 from eeg_torch.errors import EEGTorchError
 
 
 def run(arguments: list[str]) -> int:
-    if unknown := [argument for argument in arguments if not argument.startswith("device=")]:
+    devices, unknown = split_option("device", arguments)
+    if unknown:
         raise EEGTorchError(f"doctor takes only device=, not '{unknown[0]}'.")
 
     from eeg_torch.cli.display import print_table, progress_bars
@@ -13,7 +15,7 @@ def run(arguments: list[str]) -> int:
     from eeg_torch.versions import versions
     from eeg_torch.workflows.doctor import compare_with_cpu
 
-    device = choose_device(arguments[-1].removeprefix("device=") if arguments else "auto")
+    device = choose_device(devices[-1] if devices else "auto")
     print_table(("Device", describe_device(device)), [*versions().items(), ("cache", cache_folder())])
     if device.type == "cpu":
         print("No GPU is in use, so there is nothing to hold against the CPU.")

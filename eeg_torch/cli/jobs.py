@@ -11,7 +11,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from eeg_torch.cli.detection import print_events, run_detect
-from eeg_torch.cli.display import print_scores, progress_bars, score
+from eeg_torch.cli.display import print_scores, print_table, progress_bars, score
 from eeg_torch.cli.reproduce import run_reproduce
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.workflows.job import Config
@@ -81,7 +81,6 @@ def _extract(config: Config, out: Path) -> None:
 
 
 def _predict(config: Config, out: Path) -> None:
-    from eeg_torch.cli.display import print_table
     from eeg_torch.workflows.predict import predict
 
     with progress_bars() as progress:

@@ -1,26 +1,26 @@
 """The ``list`` verb: everything that can be chosen by name."""
 
-import inspect
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.resources import files
 from typing import Any
 
+from eeg_torch.cli.arguments import split_option
 from eeg_torch.errors import require_choice
-from eeg_torch.registry import Registry
+from eeg_torch.registry import Registry, option_defaults
 
 Rows = tuple[tuple[str, ...], list[tuple[str, ...]]]  # the header and the lines of a table
 
 
 def run(arguments: list[str]) -> int:
-    plugins = [argument for argument in arguments if argument.startswith("plugins=")]
-    topics = [require_choice("topic", argument, _TOPICS) for argument in arguments if argument not in plugins]
+    plugins, words = split_option("plugins", arguments)
+    topics = [require_choice("topic", word, _TOPICS) for word in words]
 
     from eeg_torch.cli.display import print_table
     from eeg_torch.workflows.job import import_plugins
 
-    for argument in plugins:
-        import_plugins(argument.removeprefix("plugins=").strip("[]").split(","))
+    for names in plugins:
+        import_plugins(names.strip("[]").split(","))
     for topic in topics or _TOPICS:
         print_table(*_TOPICS[topic]())
     return 0
@@ -45,10 +45,8 @@ def _fitted(title: str, registry_name: str) -> Rows:
     registry: Registry[Any] = getattr(base, registry_name)
 
     def describe(name: str) -> tuple[str, ...]:
-        options = inspect.signature(registry[name]).parameters.values()
-        named = [option.name for option in options if option.kind != option.VAR_KEYWORD]
         summary = (registry[name].__doc__ or "").strip().partition("\n")[0].replace("``", "")
-        return name, summary, ", ".join(name for name in named if name != "args")
+        return name, summary, ", ".join(option_defaults(registry[name]))
 
     return (title, "What it is", "Options"), [describe(name) for name in sorted(registry)]
 

@@ -85,9 +85,16 @@ def score_timelines(timelines: Sequence[Timeline], longest_s: float = LONGEST_EV
     return event_scores(one for own in counts.values() for one in own) | {
         "mean_over_subjects": {key: float(np.mean(each)) if each else None for key, each in defined.items()},
         "per_subject": per_subject,
-        # Reversed twice, so that the first repeat speaks for a recording.
-        "per_recording": dict(reversed({one.recording: _facts(one) for one in reversed(timelines)}.items())),
+        "per_recording": {name: _facts(one) for name, one in first_repeat(timelines).items()},
     }
+
+
+def first_repeat(timelines: Iterable[Timeline]) -> dict[str, Timeline]:
+    """The timeline that speaks for each recording."""
+    first: dict[str, Timeline] = {}
+    for timeline in timelines:
+        first.setdefault(timeline.recording, timeline)
+    return first
 
 
 def _facts(timeline: Timeline) -> dict[str, Any]:

@@ -27,6 +27,9 @@ class Span(NamedTuple):
     peak: float
     run: int = 0
 
+    def joined_to(self, later: "Span") -> "Span":
+        return self._replace(end=later.end, peak=max(self.peak, later.peak))
+
     def as_alarm(self, label: str) -> Alarm:
         return Alarm(round(self.onset, 6), round(self.end - self.onset, 6), label, self.peak)
 
@@ -95,7 +98,7 @@ class AlarmRule:
             if span.end - span.onset < self.least_s - ROUNDING_S:
                 continue
             if joined and joined[-1].run == span.run and self.bridges(span.onset - joined[-1].end):
-                joined[-1] = joined[-1]._replace(end=span.end, peak=max(span.peak, joined[-1].peak))
+                joined[-1] = joined[-1].joined_to(span)
             else:
                 joined.append(span)
         return joined

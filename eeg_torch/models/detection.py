@@ -54,7 +54,7 @@ class Detection:
         scales = self.background_s is None or (
             np.shape(self.typical) == (2, extracted)
             and np.isfinite(self.typical).all()
-            and {*self.level_columns} & {*range(extracted)} == {*self.level_columns} != set()
+            and set() < set(self.level_columns) <= set(range(extracted))
         )
         if self.target not in classes or not scales:
             raise ValueError("its settings for detection do not fit its classes and features")

@@ -65,9 +65,8 @@ def _scores(job: StudyJob) -> list[Scores]:
     names, labels = (np.array(field)[used] for field in (job.recordings.names, job.recordings.labels))
     signals = torch.from_numpy(np.asarray(job.recordings.signals[used]))
 
-    extractor = Extractor(spec_of(job.experiment["features"]), job.recordings.sfreq, job.memory_mb).to(
-        job.device
-    )
+    spec = spec_of(job.experiment["features"])
+    extractor = Extractor(spec, job.recordings.sfreq, job.memory_mb).to(job.device)
     samples = job.experiment["window"]["samples"] or signals.shape[-1]
     features = epoch_features(signals, extractor, samples, signals.shape[-1] // samples).to(job.device)
     measured = maker.measured(signals, extractor, job.device)
@@ -81,13 +80,8 @@ def _scores(job: StudyJob) -> list[Scores]:
             (index, torch.from_numpy(np.flatnonzero(labels == label))) for label, index in class_of.items()
         ]
         members = np.flatnonzero(np.isin(labels, list(class_of)))
-        folds = _RecordingFolds(
-            features[members],
-            names[members],
-            [class_of[label] for label in labels[members]],
-            classes,
-            job.seed,
-        )
+        positions = [class_of[label] for label in labels[members]]
+        folds = _RecordingFolds(features[members], names[members], positions, classes, job.seed)
         published = None
         for place in places:
             cell = cells[place]

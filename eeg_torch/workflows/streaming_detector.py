@@ -89,7 +89,7 @@ class StreamingDetector:
             self._known_s = grid.centre_s[-1] + grid.hop_s / 2
             for span in self._rule.spans(smoothed, grid):
                 if spans and abs(spans[-1].end - span.onset) < ROUNDING_S:
-                    spans[-1] = spans[-1]._replace(end=span.end, peak=max(span.peak, spans[-1].peak))
+                    spans[-1] = spans[-1].joined_to(span)
                 else:
                     spans.append(span)
         if self._has_ended:
@@ -121,7 +121,7 @@ class _LiveWindows:
         self._size = windowing.size(model.sfreq) or 1
         self._step = windowing.step(self._size)
         self._up, self._down = resample_ratio(sfreq, model.sfreq)
-        self._reach = resample_reach(sfreq, model.sfreq)
+        self._reach, self._margin = resample_reach(sfreq, model.sfreq), resample_margin(sfreq, model.sfreq)
         self.window_s, self.hop_s = self._size / model.sfreq, self._step / model.sfreq
         self.lag_s = (self._reach + (self._reach > 0)) / sfreq
         self._channels = None if self._extractor.pools_channels else len(model.channels)
@@ -169,9 +169,7 @@ class _LiveWindows:
         span = self._done * self._step, (windows - 1) * self._step + self._size
         signal = at_rate(source, self._model.sfreq).read(*span).unfold(-1, self._size, self._step)
         features = self._extractor(self._model.referenced(signal.transpose(0, 1)))
-        needed = windows * self._step // self._up * self._down - resample_margin(
-            self._sfreq, self._model.sfreq
-        )
+        needed = windows * self._step // self._up * self._down - self._margin
         self._first, self._done = max(0, needed), windows
         self._pieces = [held[:, self._first - first :]]
         return features

@@ -28,8 +28,9 @@ from eeg_torch.models.model import Model
 from eeg_torch.models.pipeline import Pipeline
 from eeg_torch.workflows.annotated import Truth, annotated_part, by_recording, target_of
 from eeg_torch.workflows.extraction import Extraction
-from eeg_torch.workflows.job import Config, Progress, from_section
+from eeg_torch.workflows.job import Config, Progress, from_section, given
 from eeg_torch.workflows.labelled import Labelled, groups_in
+from eeg_torch.workflows.saved_model import states_length
 from eeg_torch.workflows.stored import is_stored
 from eeg_torch.workflows.stream import FeatureStream
 
@@ -111,12 +112,11 @@ def _read_section(
     merge_s: float,
 ) -> tuple[Labelling, DetectorTraining]:
     labelling = from_section(Labelling, "detection.labels", labels)
-    asked = {"smoothing_s": smoothing_s, "threshold": threshold, "least_s": least_s}
-    given = {key: value for key, value in asked.items() if value is not None}
-    rule = AlarmRule(**given, merge_s=merge_s)
+    asked = given({"smoothing_s": smoothing_s, "threshold": threshold, "least_s": least_s})
+    rule = AlarmRule(**asked, merge_s=merge_s)
     return labelling, DetectorTraining(
         Detection(target_of(labelling), rule, context_s, background_s, causal),
-        [key for key in CANDIDATES if key not in given],
+        [key for key in CANDIDATES if key not in asked],
         labelling.labels,
         make_pipeline,
         require_number("detection.ratio", ratio, above=0),
@@ -133,7 +133,7 @@ def _require_long_recordings(config: Config, group: str, pipeline: Pipeline) -> 
         raise EEGTorchError("A table's epochs have no order in time. Train a detector on the recordings.")
     if group == "none":
         raise EEGTorchError("Events are scored on whole recordings, so cv.group=none cannot be used.")
-    if config["window"]["seconds"] is None and config["window"]["samples"] is None:
+    if not states_length(config["window"]):
         raise EEGTorchError("A detector needs windows. Give window.seconds.")
     if isinstance(pipeline.head, SignalHead):
         raise EEGTorchError(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 INK, GREY, WHITE = "#1c2733", "#8793a0", "#ffffff"
 # From Okabe and Ito's palette and Tol's, which stay apart under colour blindness.
@@ -119,6 +119,16 @@ def name_axis(label: str, names: Sequence[str], downward: bool = False, longest:
     return Axis(
         label, *ends, {place: shortened(name, longest) for place, name in enumerate(names)}, grid=False
     )
+
+
+def outline(values: NDArray[np.floating], bins: int) -> NDArray[np.int64]:
+    """The places of each bin's lowest and highest value, so that thinning loses no spike, and no NaN."""
+    if len(values) <= 2 * bins:
+        return np.arange(len(values))
+    size = math.ceil(len(values) / bins)
+    binned = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
+    lowest, highest = binned.argmin(1), np.nan_to_num(binned, nan=-np.inf).argmax(1)
+    return np.unique(np.arange(len(binned)) * size + [lowest, highest])
 
 
 def shortened(text: str, longest: int) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eeg_torch.evaluation.events import Timeline, count_events
+from eeg_torch.evaluation.events import Timeline, count_events, first_repeat
 from eeg_torch.evaluation.report.chart import GREY, INK, Area, Axis, Chart, Line, Mark, number_axis, shortened
 from eeg_torch.evaluation.report.event_figure import ALARM_COLOUR, ANNOTATED_COLOUR, probability_line
 
@@ -19,8 +19,7 @@ def timeline_charts(timelines: Sequence[Timeline], synthetic: bool) -> list[Char
         counts = count_events(timeline.reference, timeline.alarms, timeline.grid)
         return counts.seizures - counts.detected + counts.false_alarms, counts.seizures > 0
 
-    once = {timeline.recording: timeline for timeline in reversed(timelines)}  # of the first repeat
-    by_name = [once[name] for name in sorted(once)]
+    by_name = [timeline for _, timeline in sorted(first_repeat(timelines).items())]
     return [_chart(one, synthetic) for one in sorted(by_name, key=interest, reverse=True)[:_MOST_CHARTS]]
 
 

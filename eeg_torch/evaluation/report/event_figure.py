@@ -1,6 +1,5 @@
 """The picture that ``detect`` saves: the probability over a recording, and the EEG around its events."""
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from numpy.typing import NDArray
 
 from eeg_torch.data.recording import Source
 from eeg_torch.evaluation.events import Timeline
-from eeg_torch.evaluation.report.chart import colour_of
+from eeg_torch.evaluation.report.chart import colour_of, outline
 from eeg_torch.evaluation.report.figures import PLAIN_TEXT
 from eeg_torch.models.alarms import Alarm
 
@@ -52,7 +51,9 @@ def probability_line(timeline: Timeline, bins: int = _MOST_BINS) -> tuple[NDArra
     centre_s = timeline.grid.centre_s
     after_gaps = np.flatnonzero(np.diff(timeline.grid.run)) + 1
     times = np.insert(centre_s, after_gaps, centre_s[after_gaps])
-    return _outline(times, np.insert(timeline.probability, after_gaps, np.nan), bins)
+    probability = np.insert(timeline.probability, after_gaps, np.nan)
+    kept = outline(probability, bins)
+    return times[kept], probability[kept]
 
 
 def _draw_probability(axes: Any, timeline: Timeline) -> None:
@@ -89,7 +90,8 @@ def _draw_signal(axes: Any, source: Source, alarm: Alarm, number: int) -> None:
     step = float(f"{2.2 * np.median(sizes[largest]) or 2.2 * sizes.max() or 1:.2g}")
     times = onset + (np.arange(start, stop) - first) / sfreq
     for row, channel in enumerate(largest):
-        axes.plot(*_outline(times, signal[channel] - row * step), color=_LINE, linewidth=0.45)
+        kept = outline(signal[channel], _MOST_BINS)
+        axes.plot(times[kept], signal[channel, kept] - row * step, color=_LINE, linewidth=0.45)
     axes.axvspan(alarm.onset, end, color=ALARM_COLOUR, alpha=0.12, linewidth=0)
     names = [source.channels[channel] for channel in largest]
     axes.set_yticks(-step * np.arange(len(names)), names, **PLAIN_TEXT)
@@ -99,14 +101,3 @@ def _draw_signal(axes: Any, source: Source, alarm: Alarm, number: int) -> None:
     title = f"Event {number}: {alarm.onset:.0f} to {end:.0f} s, confidence {alarm.confidence:.2f}. "
     title += f"Traces are {step:g} µV apart." if len(names) > 1 else f"The panel spans {1.8 * step:g} µV."
     axes.set_title(title, loc="left", **PLAIN_TEXT)
-
-
-def _outline(
-    x: NDArray[np.floating], y: NDArray[np.floating], bins: int = _MOST_BINS
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """A long line as the least and the largest value of each bin, so that no peak is lost."""
-    if len(x) <= 4 * bins:
-        return x, y
-    edges = np.arange(0, len(x), math.ceil(len(x) / bins))
-    extremes = np.stack([np.minimum.reduceat(y, edges), np.fmax.reduceat(y, edges)], 1)
-    return x[edges].repeat(2), extremes.ravel()

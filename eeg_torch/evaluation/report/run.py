@@ -43,15 +43,11 @@ class Run:
         """A held-out recording of a detector's run, from its saved files."""
         if not (events := self.metrics.get("events")):
             raise EEGTorchError("Only a detector's run has timelines. Train with experiment=detection.")
-        facts = events["per_recording"][
-            require_choice("held-out recording", recording, events["per_recording"])
-        ]
+        held_out, target = events["per_recording"], self.metrics["detection"]["target"]
+        facts = held_out[require_choice("held-out recording", recording, held_out)]
         lines = self.predictions[self.predictions["recording"] == recording].drop_duplicates("start_s")
         chosen = events["rule_per_fold"][lines["fold"].iloc[0]]
-        rule, target = (
-            AlarmRule(chosen["smoothing_s"], chosen["threshold"]),
-            self.metrics["detection"]["target"],
-        )
+        rule = AlarmRule(chosen["smoothing_s"], chosen["threshold"])
         grid = Grid(lines["start_s"].to_numpy(float), facts["window_s"], facts["hop_s"])
         smoothed = rule.smooth(lines[f"p_{target}"].to_numpy(), grid)
         alarms = [Alarm(onset, duration, target, math.nan) for onset, duration in facts["detected"]]

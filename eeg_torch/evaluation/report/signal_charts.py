@@ -1,20 +1,27 @@
 """One channel of a signal, above the sub-bands that an extractor measures."""
 
-import math
-
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from eeg_torch.evaluation.report.chart import INK, Chart, Line, colour_of, name_axis, number_axis, shortened
+from eeg_torch.evaluation.report.chart import (
+    INK,
+    Chart,
+    Line,
+    colour_of,
+    name_axis,
+    number_axis,
+    outline,
+    shortened,
+)
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.spec import read_spec
 from eeg_torch.features.subbands import subband_spec
 from eeg_torch.functional.precision import full_precision
 
 _MOST_BANDS = 12
-_MOST_POINTS = 600
+_BINS = 300
 _LANE_PIXELS = 36
 
 Samples = NDArray[np.float64]
@@ -54,22 +61,11 @@ def subband_chart(
     marks, names = [], []
     for lane, (name, values) in enumerate([("µV", signal), *bands]):
         middle, reach = (values.max() + values.min()) / 2, np.ptp(values) / 2
-        kept = _extremes(values)
+        kept = outline(values, _BINS)
         heights = lane - 0.46 * (values[kept] - middle) / (reach or 1)
-        marks.append(
-            Line(kept * seconds / len(values), heights, colour_of(colour) if lane else INK, width=0.8)
-        )
+        ink = colour_of(colour) if lane else INK
+        marks.append(Line(kept * seconds / len(values), heights, ink, width=0.8))
         size = f"±{float(f'{reach:.2g}'):g}"
         names.append(f"{shortened(name, 18)} {size}" if lane else f"signal {size} {name}")
     x, y = number_axis("Seconds", 0, seconds, margin=0), name_axis("", names, downward=True, longest=30)
     return Chart(title, x, y, marks, size=(520, 60 + max(90, _LANE_PIXELS * len(names))), synthetic=synthetic)
-
-
-def _extremes(values: Samples) -> NDArray[np.int64]:
-    """The places of each short stretch's lowest and highest sample, so that no spike is thinned away."""
-    if len(values) <= _MOST_POINTS:
-        return np.arange(len(values))
-    size = math.ceil(2 * len(values) / _MOST_POINTS)
-    stretches = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
-    starts = np.arange(len(stretches)) * size
-    return np.unique([starts + stretches.argmin(1), starts + stretches.argmax(1)])

@@ -11,6 +11,7 @@ from pytorch_lightning import LightningModule
 from torch import Tensor, nn
 
 from eeg_torch.models.base import TrainingRows
+from eeg_torch.models.seeding import seed_generators
 
 if TYPE_CHECKING:
     from eeg_torch.models.heads.network import Schedule
@@ -82,10 +83,7 @@ class NetworkTask(LightningModule):
         return int(np.random.SeedSequence(entropy).generate_state(1)[0])
 
     def on_train_epoch_start(self) -> None:
-        seed = self.epoch_seed(1 + self.global_rank)
-        torch.default_generator.manual_seed(seed)
-        if self.device.type == "cuda":
-            torch.cuda.default_generators[self.device.index].manual_seed(seed)
+        seed_generators(self.epoch_seed(1 + self.global_rank), self.device)
         if self.schedule.anneal:
             share = (1 + math.cos(math.pi * self.current_epoch / self.schedule.max_epochs)) / 2
             self.trainer.optimizers[0].param_groups[0]["lr"] = share * self.schedule.learning_rate

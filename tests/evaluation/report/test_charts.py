@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eeg_torch.evaluation.report.chart import Chart, log_axis, name_axis, number_axis
+from eeg_torch.evaluation.report.chart import Chart, log_axis, name_axis, number_axis, outline
 from eeg_torch.evaluation.report.signal_charts import subband_chart
 from eeg_torch.evaluation.report.svg import Frame
 
@@ -42,3 +42,10 @@ def test_a_long_signal_is_thinned_but_keeps_its_spike():
     assert len(line.x) <= 600 and line.x[np.argmin(line.y)] == pytest.approx(70.003)
     assert len(chart.marks) == 13 and "12 of 40 bands" in chart.title
     assert all(np.isfinite(mark.y).all() for mark in chart.marks)
+
+
+def test_an_outline_keeps_each_spike_and_gap():
+    values = np.zeros(10_001)
+    values[[17, 18, 5000, 10_000]] = 3, np.nan, -2, 7
+    kept = outline(values, 50)
+    assert len(kept) <= 100 and {17, 18, 5000, 10_000} <= set(kept)
