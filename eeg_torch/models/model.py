@@ -110,6 +110,8 @@ class Model(nn.Module):
             return self.extractor
         trained_on = f"rows of {self.samples} samples" if self.samples else "rows of other lengths"
         way_out = f" Cut the signal with window.samples={self.samples}." if self.samples else ""
+        if self.samples and samples < self.samples:
+            way_out = f" Use window.samples={self.samples}, on recordings at least that long."
         if self.extractor.columns(self.channels, samples) != self.columns:
             raise EEGTorchError(
                 f"The model was trained on {trained_on}, and {samples} samples give other features.{way_out}"

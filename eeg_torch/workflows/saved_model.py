@@ -1,12 +1,14 @@
 """What ``predict`` and ``detect`` share: a saved model, and recordings read and cut to suit it."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import torch
 
 from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.options import listed_names
+from eeg_torch.data.recording import Source
 from eeg_torch.data.sets import open_data_set
 from eeg_torch.data.windows import Windowing
 from eeg_torch.errors import EEGTorchError, require_number, warn
@@ -63,4 +65,24 @@ def changed_window(own: Mapping[str, Any], section: Mapping[str, Any]) -> tuple[
 def extraction_for(model: Model, cutting: Cutting, config: Config, device: torch.device) -> Extraction:
     extractor, windowing, nonfinite = cutting
     extractor.memory_mb = require_number("memory_mb", config["memory_mb"], above=0)
-    return Extraction(extractor, device, model.channels, windowing, nonfinite, resamples=True)
+    return _ForModel(
+        extractor, device, model.channels, windowing, nonfinite, resamples=True, trained_on=model.samples or 0
+    )
+
+
+@dataclass(frozen=True)
+class _ForModel(Extraction):
+    """Refuses a recording that is too short for the model, where a shorter window would be no way out."""
+
+    trained_on: int = 0  # samples in a row
+
+    def conform(self, source: Source, name: str) -> Source:
+        source = super().conform(source, name)
+        longest = max(stop - start for start, stop, _ in source.stretches)
+        if 0 < longest < min(self.trained_on, self.windowing.size(source.sfreq) or 0):
+            raise EEGTorchError(
+                f"{name} is too short for this model, whose windows last {self.trained_on / source.sfreq:g} "
+                f"s: it has {longest / source.sfreq:g} s in one piece. Give it a longer recording, or train "
+                "a model on shorter windows."
+            )
+        return source

@@ -124,6 +124,33 @@ def test_a_dead_stretch_is_no_seizure_and_a_broken_file_gets_no_list(cli, run, t
     assert "nan.npy could not be searched" in printed.err
 
 
+def test_a_recording_shorter_than_a_window_gets_advice_that_works(cli, run, tmp_path):
+    signal, _ = simulated(11)
+    saved(tmp_path / "new/short.npy", signal[:, : 3 * 128])
+    saved(tmp_path / "new/enough.npy", signal[:, : 4 * 128])
+    command = *detecting(run, "new"), "pictures=false", "overwrite=true"
+    advice = cli(*command, fails=True).err
+    assert "short.npy is too short for this model, whose windows last 4 s: it has 3 s" in advice
+    assert "window.seconds" not in advice and "unreadable=skip" in advice
+    cli(*command, "unreadable=skip")
+    assert [path.name for path in (tmp_path / "events").iterdir()] == ["enough_events.tsv"]
+
+
+def test_predict_advises_no_window_that_the_recording_or_the_model_refuses(cli, class_folders, tmp_path):
+    data = "data=folder", "data.sfreq=100"
+    job = "train", *data, "data.root=eeg", "features=raw", "head=knn", "cv.folds=2", "report=false"
+    cli(*job, "window.seconds=2", "out=windows")
+    cli(*job, "out=whole")
+    for seconds in (1, 3):
+        saved(tmp_path / f"{seconds}.npy", np.sin(np.arange(100.0 * seconds)))
+
+    def advice(*options):
+        return cli("predict", *data, *options, "out=p.csv", fails=True).err
+
+    assert "whose windows last 2 s: it has 1 s" in advice("model=windows", "data.root=1.npy")
+    assert "window.samples=400, on recordings at least that long" in advice("model=whole", "data.root=3.npy")
+
+
 def test_predict_points_to_detect(cli, run):
     assert "eeg-torch detect" in cli("predict", f"model={run}", "out=p.csv", fails=True).err
     with pytest.raises(et.EEGTorchError, match="eeg-torch detect"):
