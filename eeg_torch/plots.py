@@ -63,7 +63,7 @@ def timeline(run: str | os.PathLike[str], recording: str) -> "Figure":
 
 
 def leaderboard(sweep: str | os.PathLike[str]) -> "Figure":
-    """The best jobs' balanced accuracies and their intervals, in a folder that ``eeg-torch rank`` ranked."""
+    """The best jobs of a folder that ``eeg-torch rank`` ranked, by the score that it went by."""
     folder = Path(sweep).expanduser()
     try:
         lines = pd.read_csv(folder / "leaderboard.csv", dtype=str, keep_default_na=False).map(unguard)

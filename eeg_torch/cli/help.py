@@ -114,7 +114,9 @@ Examples:
 Print a sweep's leaderboard: the options that differed, scores with intervals,
 time, and a paired test against the best. Saves leaderboard.csv and report.html.
 
-Usage: eeg-torch rank SWEEP
+Usage: eeg-torch rank SWEEP [by=SCORE]
+
+  by=SCORE   balanced_accuracy, or event_f1: the default for detectors
 
 Example:
   eeg-torch train -m data=bonn head=knn,svm,mlp hydra.sweep.dir=sweep

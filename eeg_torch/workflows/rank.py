@@ -11,23 +11,13 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.errors import EEGTorchError, require_choice, warn
 from eeg_torch.evaluation.comparison import holm, paired_p_value
 from eeg_torch.evaluation.report import sweep_report
 from eeg_torch.evaluation.report.run import read_predictions
 from eeg_torch.files import whole_file
 from eeg_torch.spreadsheet import write_csv
 
-RESULT_COLUMNS = (
-    "balanced_accuracy",
-    "low",
-    "high",
-    "accuracy",
-    "seconds",
-    "difference",
-    "p_value",
-    "verdict",
-)
 _LEVEL = 0.05
 _NOT_OPTIONS = ("out", "overwrite", "device", "memory_mb", "cache", "report")
 _GROUPS = ("data", "features", "head")
@@ -35,7 +25,7 @@ _GROUPS = ("data", "features", "head")
 
 @dataclass(frozen=True)
 class Ranking:
-    leaderboard: pd.DataFrame  # best first: job, the options that differed, and then RESULT_COLUMNS
+    leaderboard: pd.DataFrame  # best first: job, the options that differed, and then the results
     notes: list[str]
 
 
@@ -44,24 +34,41 @@ class _Run:
     folder: Path
     options: dict[str, str]
     metrics: dict[str, Any]
+    scores: dict[str, float]
+    event_scores: dict[str, float]  # empty unless it is a detector's
     folds: frozenset[tuple[Any, ...]]  # which recording, of which class, each fold held out
 
 
-def rank(sweep: Path) -> Ranking:
-    """Also writes leaderboard.csv and report.html in ``sweep``."""
-    runs = sorted(_runs(sweep), key=lambda run: -run.metrics["balanced_accuracy"])
-    if not runs:
+def rank(sweep: Path, by: str | None = None) -> Ranking:
+    """Also writes leaderboard.csv and report.html in ``sweep``. Detectors go ``by`` event F1 by default."""
+    if not (runs := list(_runs(sweep))):
         raise EEGTorchError(f"No folder under {sweep} holds a finished run. Name a sweep's folder.")
+    on_events = _ranks_events(runs, by)
+    runs.sort(
+        key=lambda run: (-run.event_scores["event_f1"] if on_events else 0, -run.scores["balanced_accuracy"])
+    )
     lines = [
-        {"job": run.folder.relative_to(sweep).as_posix()} | options | _scores(run.metrics) | comparison
-        for run, options, comparison in zip(runs, _differing_options(runs), _comparisons(runs), strict=True)
+        {"job": run.folder.relative_to(sweep).as_posix(), **options, **run.scores, **comparison}
+        | (run.event_scores if on_events else {})
+        for run, options, comparison in zip(
+            runs, _differing_options(runs), _comparisons(runs, on_events), strict=True
+        )
     ]
-    ranking = Ranking(pd.DataFrame(lines), _notes(sweep, runs))
+    ranking = Ranking(pd.DataFrame(lines), _notes(sweep, runs, on_events))
     page = sweep_report(ranking.leaderboard, [run.folder for run in runs], ranking.notes)
     with whole_file(sweep / "leaderboard.csv") as table, whole_file(sweep / "report.html") as report:
         write_csv(ranking.leaderboard, table)
         report.write_text(page, "utf-8")
     return ranking
+
+
+def _ranks_events(runs: list[_Run], by: str | None) -> bool:
+    lacking = [run.folder for run in runs if not run.event_scores]
+    if by is None:
+        return not lacking
+    if require_choice("by", by, ("balanced_accuracy", "event_f1")) == "event_f1" and lacking:
+        raise EEGTorchError(f"{lacking[0]} has no event F1. Rank by=balanced_accuracy, or move it away.")
+    return by == "event_f1"
 
 
 def _runs(sweep: Path) -> Iterator[_Run]:
@@ -70,7 +77,7 @@ def _runs(sweep: Path) -> Iterator[_Run]:
     for file in sorted(sweep.rglob("metrics.json"), key=lambda file: (len(str(file)), file)):
         try:
             metrics = json.loads(file.read_text("utf-8"))
-            _scores(metrics)
+            scores = _scores(metrics), _event_scores(metrics)
             text = file.with_name("config.yaml").read_text("utf-8")
             config = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
             lines = read_predictions(file.parent)
@@ -79,7 +86,7 @@ def _runs(sweep: Path) -> Iterator[_Run]:
         except (OSError, ValueError, LookupError, TypeError, yaml.YAMLError) as error:
             warn(f"{file.parent} is left out, since it cannot be read as a run: {error!r}.")
         else:
-            yield _Run(file.parent, options, metrics, frozenset(map(tuple, folds.to_numpy())))
+            yield _Run(file.parent, options, metrics, *scores, frozenset(map(tuple, folds.to_numpy())))
 
 
 def _flat(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -108,25 +115,33 @@ def _differing_options(runs: list[_Run]) -> list[dict[str, str]]:
 
 def _scores(metrics: Mapping[str, Any]) -> dict[str, float]:
     low, high = metrics["interval"]["balanced_accuracy"]
-    scores = metrics["balanced_accuracy"], low, high, metrics["accuracy"], sum(metrics["timings"].values())
-    return dict(zip(RESULT_COLUMNS, map(float, scores), strict=False))
+    scores = {"balanced_accuracy": metrics["balanced_accuracy"], "low": low, "high": high}
+    scores |= {"accuracy": metrics["accuracy"], "seconds": sum(metrics["timings"].values())}
+    return {name: float(score) for name, score in scores.items()}
 
 
-def _comparisons(runs: list[_Run]) -> list[dict[str, Any]]:
+def _event_scores(metrics: Mapping[str, Any]) -> dict[str, float]:
+    if not (events := metrics.get("events")) or not events["seizures"]:
+        return {}
+    scores = {"event_f1": events["f1"], "event_sensitivity": events["sensitivity"]}
+    return scores | {"false_alarms_per_24h": events["false_alarms_per_24h"]}
+
+
+def _comparisons(runs: list[_Run], on_events: bool) -> list[dict[str, Any]]:
     """Each run against the best of those that had the same folds."""
+    scores = [run.event_scores["event_f1"] if on_events else run.scores["balanced_accuracy"] for run in runs]
     on_same_folds = defaultdict(list)
     for place, run in enumerate(runs):
         on_same_folds[run.folds].append(place)
-    results: dict[int, tuple[float, float, str]] = {}
+    results: dict[int, dict[str, Any]] = {}
     for best, *others in on_same_folds.values():
-        results[best] = 0.0, np.nan, "best" if best == 0 else "best on other folds"
-        leader = runs[best].metrics
-        p_values = holm([_p_value(leader, runs[place].metrics) for place in others])
-        for place, p_value in zip(others, p_values, strict=True):
+        verdict = "best" if best == 0 else "best on other folds"
+        results[best] = {"difference": 0.0, "p_value": np.nan, "verdict": verdict}
+        plain = [np.nan if on_events else _p_value(runs[best].metrics, runs[own].metrics) for own in others]
+        for own, p_value in zip(others, holm(plain), strict=True):
             verdict = "untested" if np.isnan(p_value) else "worse" if p_value < _LEVEL else "not distinct"
-            difference = runs[place].metrics["balanced_accuracy"] - leader["balanced_accuracy"]
-            results[place] = difference, p_value, verdict
-    return [dict(zip(RESULT_COLUMNS[-3:], results[place], strict=True)) for place in range(len(runs))]
+            results[own] = {"difference": scores[own] - scores[best], "p_value": p_value, "verdict": verdict}
+    return [results[place] for place in range(len(runs))]
 
 
 def _p_value(first: Mapping[str, Any], second: Mapping[str, Any]) -> float:
@@ -137,12 +152,16 @@ def _p_value(first: Mapping[str, Any], second: Mapping[str, Any]) -> float:
     return paired_p_value(scores[0], scores[1], first["cv"]["holdout"] or 1 / first["cv"]["folds"], rows)
 
 
-def _notes(sweep: Path, runs: list[_Run]) -> list[str]:
+def _notes(sweep: Path, runs: list[_Run], on_events: bool) -> list[str]:
     notes = [
         f"The best of {len(runs)} jobs is optimistic, since it was picked on these very folds. "
         "Confirm it on new data, or choose within the folds by tune.grid.",
-        "p_value compares a job with the best on the same folds, by a corrected paired t-test of balanced "
-        "accuracy over the folds, with Holm's adjustment. 'not distinct' does not show that they are equal.",
+        "Detectors are ranked by event F1, which has no paired test. "
+        "eeg-torch rank SWEEP by=balanced_accuracy ranks and tests their windows."
+        if on_events
+        else "p_value compares a job with the best on the same folds, by a corrected paired t-test of "
+        "balanced accuracy over the folds, with Holm's adjustment. "
+        "'not distinct' does not show that they are equal.",
     ]
     if len({run.folds for run in runs}) > 1:
         notes.append("Jobs with another task, seed or grouping have other folds, and are compared apart.")

@@ -1,3 +1,5 @@
+import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -5,7 +7,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from eeg_torch import plots
 from eeg_torch.evaluation.comparison import holm, paired_p_value
+from tests.evaluation.report.page import Page
 from tests.runs import metrics_of
 
 
@@ -55,6 +59,31 @@ def test_the_leaderboard_compares_runs_on_the_same_folds(cli, class_folders):
         "c": "worse",
     }
     assert "lssvm" in Path("runs/report.html").read_text("utf-8")
+    assert "no event F1" in cli("rank", "runs", "by=event_f1", fails=True).err
+    assert "Did you mean 'event_f1'" in cli("rank", "runs", "by=event-f1", fails=True).err
+
+
+def test_detectors_are_ranked_by_event_f1_unless_their_windows_are_asked_for(cli):
+    demo = "experiment=detection", "data.subjects=2", "data.minutes=3", "data.sfreq=64"
+    cli("train", *demo, "report=false", "out=run")
+    for job, f1, accuracy in (("a", 0.5, 0.99), ("b", 0.8, 0.7), ("c", 0.8, 0.9)):
+        metrics = metrics_of("run") | {"balanced_accuracy": accuracy}
+        metrics["events"]["f1"] = f1
+        shutil.copytree("run", f"runs/{job}")
+        Path("runs", job, "metrics.json").write_text(json.dumps(metrics))
+
+    assert "Event F1" in cli("rank", "runs").out
+    board = pd.read_csv("runs/leaderboard.csv")
+    assert board["job"].tolist() == ["c", "b", "a"]
+    assert board["difference"].tolist() == pytest.approx([0, 0, -0.3])
+    assert board["verdict"].tolist() == ["best", "untested", "untested"]
+    assert Page("runs/report.html").after("leaderboard", "Against the best", 2) == ["c", "0.800"]
+    (axes,) = plots.leaderboard("runs").axes
+    assert axes.collections[0].get_offsets()[:, 0].tolist() == [0.8, 0.8, 0.5]
+
+    cli("rank", "runs", "by=balanced_accuracy")
+    board = pd.read_csv("runs/leaderboard.csv")
+    assert board["job"].tolist() == ["a", "c", "b"] and board["p_value"][1:].notna().all()
 
 
 def test_a_folder_without_runs_is_named(cli):

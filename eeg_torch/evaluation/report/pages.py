@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import yaml
 
-from eeg_torch.errors import EEGTorchError
 from eeg_torch.evaluation.metrics import SCORE_NAMES
 from eeg_torch.evaluation.report.chart import Chart
 from eeg_torch.evaluation.report.event_charts import timeline_charts
 from eeg_torch.evaluation.report.leak_checks import leak_checks
 from eeg_torch.evaluation.report.run import Run
 from eeg_torch.evaluation.report.score_charts import (
+    EVENT_COLUMNS,
     confusion_chart,
     folds_chart,
     leaderboard_chart,
@@ -46,13 +46,11 @@ def run_report(
 
 def sweep_report(leaderboard: pd.DataFrame, runs: list[Path], notes: list[str]) -> str:
     """``leaderboard`` has the best job first, and ``runs`` are its jobs' folders, in the same order."""
-    if not runs:
-        raise EEGTorchError("A sweep's report needs at least one finished job.")
-    best = Run.load(runs[0])
     return _render(
         "sweep.html",
-        best,
+        Run.load(runs[0]),
         options=options_of(leaderboard),
+        events=EVENT_COLUMNS if "event_f1" in leaderboard else {},
         jobs=leaderboard.to_dict("records"),
         ranking=leaderboard_chart(leaderboard, runs),
         notes=notes,

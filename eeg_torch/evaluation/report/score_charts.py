@@ -28,6 +28,12 @@ _MOST_CLASSES_WITH_COUNTS = 12
 _ROC_STEPS = 500
 _MOST_FOLDS_DRAWN = 20
 _MOST_JOBS_DRAWN = 30
+# What a leaderboard adds when it is ranked by event F1, with each column's title and format.
+EVENT_COLUMNS = {
+    "event_f1": ("Event F1", ".3f"),
+    "event_sensitivity": ("Event sensitivity", ".3f"),
+    "false_alarms_per_24h": ("False alarms per 24 h", ".1f"),
+}
 
 
 def confusion_chart(run: Run) -> Chart:
@@ -119,16 +125,20 @@ def options_of(leaderboard: pd.DataFrame) -> list[str]:
 
 
 def leaderboard_chart(leaderboard: pd.DataFrame, runs: Sequence[Path]) -> Chart:
-    """The best jobs' balanced accuracies, with their intervals."""
+    """The best jobs' balanced accuracies, with their intervals; or their event F1, if ranked by that."""
     best = leaderboard.dropna(subset="balanced_accuracy").head(_MOST_JOBS_DRAWN)
     options = [[str(value) for value in own if value != ""] for own in best[options_of(best)].to_numpy()]
     names = [f"{job}: {', '.join(own)}".rstrip(": ") for job, own in zip(best["job"], options, strict=True)]
-    marks: list[Mark] = [
-        Line([low, high], [place, place], GREY, width=2)
-        for place, (low, high) in enumerate(zip(best["low"], best["high"], strict=True))
-    ]
-    marks.append(Dots(best["balanced_accuracy"], np.arange(len(best)), colour_of(0), radius=4))
-    x = number_axis("Balanced accuracy, with its 95% interval", best["low"].min(), best["high"].max())
+    marks: list[Mark] = []
+    if "event_f1" in best:
+        scores = best["event_f1"].astype(float)
+        x = number_axis("Event F1", min(scores.min(), 0.95), 1)
+    else:
+        scores = best["balanced_accuracy"]
+        x = number_axis("Balanced accuracy, with its 95% interval", best["low"].min(), best["high"].max())
+        intervals = best[["low", "high"]].to_numpy()
+        marks += [Line(bounds, [place, place], GREY, width=2) for place, bounds in enumerate(intervals)]
+    marks.append(Dots(scores, np.arange(len(best)), colour_of(0), radius=4))
     title = (
         "Every job" if len(best) == len(leaderboard) else f"The best {len(best)} of {len(leaderboard)} jobs"
     )
