@@ -10,11 +10,11 @@ from typing import Any
 from eeg_torch.files import whole_file
 
 # These do not change a job's result.
-CIRCUMSTANCES = ("device", "memory_mb", "overwrite", "cache", "trainer")
+_CIRCUMSTANCES = ("device", "memory_mb", "overwrite", "cache", "trainer")
 
 
 def job_key(verb: str, config: Mapping[str, Any]) -> str:
-    telling = {key: value for key, value in config.items() if key not in CIRCUMSTANCES}
+    telling = {key: value for key, value in config.items() if key not in _CIRCUMSTANCES}
     return hashlib.sha256(json.dumps([verb, telling], sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -26,18 +26,19 @@ class Ledger:
         self._folder = self._sweep / ".jobs"
 
     def finished(self, key: str) -> dict[str, Any] | None:
-        """The job's ``objective`` and ``result``, if that file is still there."""
+        """The job's ``objective``, ``inputs`` and ``result``, if that file is still there."""
         with suppress(OSError, ValueError):
             record: dict[str, Any] = json.loads((self._folder / f"{key}.finished").read_text("utf-8"))
-            if (self._sweep / record["result"]).exists():
-                return record
+            if (result := self._sweep / record["result"]).exists():
+                return record | {"result": result}
         return None
 
-    def finish(self, key: str, result: Path, objective: float | None) -> None:
+    def finish(self, key: str, result: Path, objective: float | None, inputs: str) -> None:
         result = result.absolute()
         # Relative where it can be, so that a sweep's folder may be moved.
         place = result.relative_to(self._sweep) if result.is_relative_to(self._sweep) else result
-        self._write(f"{key}.finished", json.dumps({"result": str(place), "objective": objective}))
+        record = {"result": str(place), "objective": objective, "inputs": inputs}
+        self._write(f"{key}.finished", json.dumps(record))
 
     def fail(self, job: str) -> None:
         self._write(f"{job}.failed", "")

@@ -10,6 +10,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from eeg_torch.cli.job_inputs import inputs_digest
 from eeg_torch.cli.jobs import VERBS, remove_if_empty, resolved
 from eeg_torch.cli.ledger import Ledger, job_key
 from eeg_torch.cli.main import plain_warnings
@@ -42,23 +43,32 @@ def run_sweep_job(verb: str, composed: DictConfig) -> float | None:
 
 def _run(verb: str, composed: DictConfig, folder: Path, ledger: Ledger) -> float | None:
     config = resolved(composed)
-    key = job_key(verb, config)
-    if config["overwrite"] is not True and (record := ledger.finished(key)):
-        print(f"Already finished: {record['result']}")
-        return None if record["objective"] is None else float(record["objective"])
+    key, inputs = job_key(verb, config), inputs_digest(config, Path(HydraConfig.get().sweep.dir))
+    if (record := ledger.finished(key)) and config["overwrite"] is not True:
+        if record.get("inputs") == inputs:
+            print(f"Already finished: {record['result']}")
+            return None if record["objective"] is None else float(record["objective"])
+        print(f"Its input files have changed, so it replaces {record['result']}", flush=True)
+        config["overwrite"] = True
     refuse_devices(config.get("trainer", {}).get("devices", 1))
     out = _out(verb, config, OmegaConf.is_interpolation(composed, "out"), folder, key)
+    if record and not _is_shard(config):  # in place of its own result, whatever its number was
+        out = record["result"].parent if verb == "train" else record["result"]
     with least_busy_device(config["device"]) as device:
         objective: float | None = VERBS[verb][0](config | {"device": device}, out)
     if verb == "extract":
         out = Shard(**config["shard"]).file(out)
-    ledger.finish(key, out / "metrics.json" if verb == "train" else out, objective)
+    ledger.finish(key, out / "metrics.json" if verb == "train" else out, objective, inputs)
     return objective
+
+
+def _is_shard(config: dict[str, Any]) -> bool:
+    return bool(config.get("shard", {}).get("count", 1) != 1)
 
 
 def _out(verb: str, config: dict[str, Any], is_jobs_own: bool, folder: Path, key: str) -> Path:
     hydra, file_name = HydraConfig.get(), VERBS[verb][1]
-    if config.get("shard", {}).get("count", 1) != 1:  # shards fill one folder together
+    if _is_shard(config):  # shards fill one folder together
         return Path(hydra.sweep.dir, file_name) if config["out"] is None else Path(str(config["out"]))
     if is_jobs_own:
         return Path(str(config["out"]))

@@ -10,6 +10,7 @@ import torch
 import yaml
 
 import eeg_torch as et
+from eeg_torch.cli.job_inputs import inputs_digest
 from eeg_torch.devices import least_busy_device
 
 DEMO = "data.subjects=4", "data.recordings=2", "data.seconds=2"
@@ -42,6 +43,53 @@ def test_a_failed_job_ends_no_other_and_a_rerun_skips_the_finished(cli):
     assert cli(*TRAIN, "head.k=5,1,3", "hydra.sweep.dir=sweep").out.count("Already finished") == 2
     assert written == {file: file.stat().st_mtime_ns for file in written}
     assert set(scores("sweep")) == {1, 3, 5} and not list(Path("sweep").rglob("error.txt"))
+
+
+def test_a_rerun_replaces_the_scores_of_recordings_that_have_changed(cli, class_folders):
+    job = "train", "-m", "data=folder", "data.root=eeg", "data.sfreq=100", "features=stats", "head=knn"
+    job = *job, "cv.folds=2", "report=false", "out=sweep"
+    cli(*job, "head.k=1,3")
+    assert cli(*job, "head.k=1,3").out.count("Already finished") == 2
+    (class_folders / "slow/slow0.txt").unlink()
+    assert cli(*job, "head.k=3,1").out.count("have changed") == 2
+    rows = {run.parent.name: len(pd.read_csv(run)) for run in Path("sweep").glob("*/predictions.csv")}
+    assert rows == {"0": 23, "1": 23}
+    assert cli(*job, "head.k=1,3").out.count("Already finished") == 2
+
+
+def test_a_rerun_notices_the_files_that_a_manifest_lists(cli, class_folders):
+    Path("lists").mkdir()
+    Path("lists/all.csv").write_text("path,sfreq,events\n../eeg/slow/slow0.txt,100,../events.tsv\n")
+    Path("events.tsv").write_text("onset\tduration\teventType\n")
+    job = "extract", "-m", "data=manifest", "data.root=lists/all.csv", "features=stats", "out=f.npz"
+    job = *job, "hydra.sweep.dir=sweep"
+    cli(*job)
+    before = et.load_features("f-0.npz").features
+    assert "Already finished" in cli(*job).out
+    Path("events.tsv").write_text("onset\tduration\teventType\n1\t2\tsz\n")
+    assert "have changed" in cli(*job).out
+    (class_folders / "fast/fast0.txt").replace(class_folders / "slow/slow0.txt")
+    cli(*job)
+    assert not torch.equal(et.load_features("f-0.npz").features, before)
+
+
+def test_a_sweeps_own_folder_is_no_input(tmp_path):
+    config, sweep = {"data": {"name": "chbmit", "root": str(tmp_path)}}, tmp_path / "sweep"
+    before = inputs_digest(config, sweep)
+    sweep.mkdir()
+    (sweep / "leaderboard.csv").touch()
+    assert inputs_digest(config, sweep) == before
+    (tmp_path / "chb01-summary.txt").touch()
+    assert inputs_digest(config, sweep) != before
+
+
+def test_overwrite_replaces_each_jobs_result_and_adds_none(cli):
+    job = *EXTRACT, "features.windows=1,2", "hydra.sweep.dir=sweep"
+    cli(*job)
+    written = {file: file.stat().st_ino for file in Path("sweep").rglob("*.npz")}
+    cli(*job, "overwrite=true")
+    assert set(Path("sweep").rglob("*.npz")) == set(written)
+    assert all(file.stat().st_ino != inode for file, inode in written.items())
 
 
 def test_a_crash_in_one_job_keeps_its_traceback(cli, monkeypatch):
