@@ -9,10 +9,12 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
+from torch.nn.functional import pad
 
 from eeg_torch.errors import EEGTorchError, require_number
 from eeg_torch.evaluation.components import join
 from eeg_torch.functional.precision import full_precision
+from eeg_torch.functional.products import matmul
 
 THRESHOLD = 0.7
 # Only the start of a recording is correlated, so a caller need keep no more than this.
@@ -35,12 +37,13 @@ class _Block:
     """Recordings side by side, zero where one has no such channel or sample."""
 
     signals: Tensor  # (channel, recording, time)
-    lengths: Tensor  # (recording,)
+    lengths: Tensor  # (recording,), or (1,) where all recordings have one length
     sums: Tensor  # (channel, recording, distinct length): over that many leading samples
     squares: Tensor  # likewise
-    length_index: Tensor  # (recording,): its own place among the distinct lengths
+    length_index: Tensor  # like ``lengths``: each one's place among the distinct lengths
 
 
+@torch.no_grad()
 def find_twins(
     signals: Sequence[Tensor], device: torch.device | str = "cpu", memory_mb: float = 256
 ) -> Twins:
@@ -54,10 +57,10 @@ def find_twins(
     for signal in signals:
         if signal.ndim != 2:
             raise EEGTorchError(f"Twins are found among (channel, time) signals, not {tuple(signal.shape)}.")
-    leading = [signal.detach()[:, :COMPARED_SAMPLES] for signal in signals]
+    leading = [x[:, :COMPARED_SAMPLES] if x.shape[1] > COMPARED_SAMPLES else x for x in signals]
     groups = np.arange(len(leading), dtype=np.int64)
     # In order of length, a block's recordings need little padding.
-    usable = [index for index, x in enumerate(leading) if len(x) and x.shape[1] >= FEWEST_SAMPLES]
+    usable = [index for index, x in enumerate(leading) if x.shape[0] and x.shape[1] >= FEWEST_SAMPLES]
     order = np.array(sorted(usable, key=lambda index: leading[index].shape[1]), dtype=np.int64)
     if len(order) > 1:
         ordered = [leading[index] for index in order]
@@ -71,7 +74,7 @@ def _correlated_pairs(
     signals: list[Tensor], device: torch.device, budget: float
 ) -> Iterator[NDArray[np.int64]]:
     """The (2, pair) positions of twins, for one pair of blocks at a time."""
-    channels = max(len(signal) for signal in signals)
+    channels = max(signal.shape[0] for signal in signals)
     lengths = sorted({signal.shape[1] for signal in signals})
     row_bytes = 4 * channels * (_SIGNAL_BLOCKS_HELD * lengths[-1] + 4 * len(lengths))
     size = int(min(0.7 * budget / row_bytes, math.sqrt(0.3 * budget / _BYTES_PER_PAIR)))
@@ -91,10 +94,12 @@ def _correlated_pairs(
 
 def _stack(signals: list[Tensor], channels: int, lengths: list[int], device: torch.device) -> _Block:
     own_lengths = [signal.shape[1] for signal in signals]
-    x = torch.zeros(channels, len(signals), max(own_lengths), dtype=torch.float32, device=signals[0].device)
-    for row, signal in enumerate(signals):
-        x[: len(signal), row, : signal.shape[1]] = signal
-    x = x.to(device)
+    longest = max(own_lengths)
+    padded = [
+        x if x.shape == (channels, longest) else pad(x, (0, longest - x.shape[1], 0, channels - x.shape[0]))
+        for x in signals
+    ]
+    x = torch.stack(padded, 1).to(device, torch.float32)
     own = torch.tensor(own_lengths, device=device)
     padding = torch.arange(x.shape[-1], device=device) >= own[:, None] if len(lengths) > 1 else None
 
@@ -112,9 +117,9 @@ def _stack(signals: list[Tensor], channels: int, lengths: list[int], device: tor
     sums = torch.stack([part.sum(-1) for part in stretches], -1)
     squares = torch.stack([torch.linalg.vector_norm(part, dim=-1).square() for part in stretches], -1)
     sums, squares = (parts.cpu().cumsum(-1).to(device) for parts in (sums, squares))
-    return _Block(
-        x, own, sums, squares, torch.as_tensor(np.searchsorted(lengths, own_lengths), device=device)
-    )
+    places = torch.as_tensor(np.searchsorted(lengths, own_lengths), device=device)
+    distinct = None if len(lengths) > 1 else 1
+    return _Block(x, own[:distinct], sums, squares, places[:distinct])
 
 
 def _fill_gaps(x: Tensor, lengths: Tensor) -> None:
@@ -134,7 +139,7 @@ def _similarity(left: _Block, right: _Block) -> Tensor:
     """(left, right): the mean |r| of the channels that vary in both, over the samples that both have."""
     common = torch.minimum(left.lengths[:, None], right.lengths)
     samples = min(left.signals.shape[-1], right.signals.shape[-1])
-    total = left.signals.new_zeros(common.shape)
+    total = left.signals.new_zeros(left.signals.shape[1], right.signals.shape[1])
     varying = torch.zeros_like(total)
 
     def moments(block: _Block, other: _Block, channel: int, count: Tensor) -> tuple[Tensor, Tensor]:
@@ -145,23 +150,24 @@ def _similarity(left: _Block, right: _Block) -> Tensor:
     for channel in range(len(left.signals)):
         left_sums, left_spread = moments(left, right, channel, common)
         right_sums, right_spread = moments(right, left, channel, common.T)
-        products = left.signals[channel, :, :samples] @ right.signals[channel, :, :samples].T
+        products = matmul(left.signals[channel, :, :samples], right.signals[channel, :, :samples].T)
         spread = left_spread * right_spread.T
-        r = (products - left_sums * (right_sums.T / common)) / spread
-        total += torch.where(spread > 0, r.abs_(), 0)
-        varying += spread > 0
+        r = products.addcmul_(left_sums, right_sums.T / common, value=-1).div_(spread)
+        total += r.abs_().nan_to_num_(0, 0)  # where either is flat
+        varying += spread.sign_()
     return total / varying.clamp_(min=1)
 
 
 def _exact_copies(signals: Sequence[Tensor]) -> list[tuple[int, int]]:
-    def digest(signal: Tensor) -> bytes:
+    def digest(signal: Tensor, samples: int | None = None) -> bytes:
+        values = (signal.float() if signal.dtype == torch.bfloat16 else signal).numpy(force=True)
         # Adding zero makes -0.0 and 0.0 the same bytes.
-        return hashlib.sha256((signal.double().numpy(force=True) + 0.0).tobytes()).digest()
+        return hashlib.sha256(np.add(values[:, :samples], 0, dtype=np.float64).tobytes()).digest()
 
     # Few recordings share their shape and first samples, so few are read in full.
     alike: dict[tuple[torch.Size, bytes], list[int]] = {}
     for index, signal in enumerate(signals):
-        alike.setdefault((signal.shape, digest(signal[:, :FEWEST_SAMPLES])), []).append(index)
+        alike.setdefault((signal.shape, digest(signal, FEWEST_SAMPLES)), []).append(index)
     copies = []
     for indices in (indices for indices in alike.values() if len(indices) > 1):
         first_with: dict[bytes, int] = {}

@@ -19,6 +19,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from eeg_torch.functional.blas_threads import blas_on_one_core
+from eeg_torch.functional.dispatch import use_cpu_path
+
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")
 
@@ -38,16 +41,25 @@ def rows_per_chunk(rows: int, row_bytes: float, chunk_bytes: float) -> int:
     return min(most, max(math.ceil(rows / chunks), math.ceil(_FEWEST_BYTES_PER_THREAD / row_bytes)))
 
 
-def map_chunks(work: Callable[[Chunk], Result], chunks: Sequence[Chunk]) -> Iterator[Result]:
+def map_chunks(work: Callable[[Chunk], Result], chunks: Sequence[Chunk]) -> list[Result]:
     """``work`` on each chunk, in order and without gradients, on as many threads as torch uses.
 
     Each of those threads keeps to one core, so a call from within ``work`` is a plain loop.
     """
     threads = torch.get_num_threads()
     work = torch.no_grad()(work)
-    if threads == 1 or len(chunks) == 1:
-        return map(work, chunks)
-    return _pool(os.getpid(), threads).map(work, chunks)
+    each = map if threads == 1 or len(chunks) == 1 else _pool(os.getpid(), threads).map
+    with blas_on_one_core():
+        return list(each(work, chunks))
+
+
+def by_chunks(work: Callable[..., Tensor], *inputs: Tensor, row_bytes: float, chunk_bytes: float) -> Tensor:
+    """``work(*inputs)``, on a CPU over chunks of their first axis."""
+    if not use_cpu_path(inputs[0]) or not inputs[0].numel():
+        return work(*inputs)
+    step = rows_per_chunk(len(inputs[0]), row_bytes, chunk_bytes)
+    chunks = list(zip(*(x.split(step) for x in inputs), strict=True))
+    return torch.cat(map_chunks(lambda chunk: work(*chunk), chunks))
 
 
 def map_rows(
@@ -75,7 +87,7 @@ def map_rows(
             np.setbufsize(_BUFFER_ITEMS)  # until the end of `errstate`
             work(*(array[start : start + step] for array in (*arrays, *results)))
 
-    list(map_chunks(fill, range(0, len(rows), step)))
+    map_chunks(fill, range(0, len(rows), step))
     return [torch.from_numpy(result.reshape(*leading, *result.shape[1:])) for result in results]
 
 

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int, require_number
 from eeg_torch.functional.constants import constant
-from eeg_torch.functional.cpu_chunks import map_chunks, rows_per_chunk
+from eeg_torch.functional.cpu_chunks import by_chunks
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import as_signal, signal_transform
 
@@ -48,13 +48,9 @@ def douglas_peucker(x: Tensor | ArrayLike, tolerance: float | Tensor, *, levels:
     limits = _tolerances(tolerance, curves).flatten()
     curves = curves.reshape(len(limits), dimensions, points)
 
-    if use_cpu_path(curves) and len(curves) > 1:
-        curve_bytes = 8 * points * (dimensions + _VALUES_PER_POINT)
-        step = rows_per_chunk(len(curves), curve_bytes, _CPU_CHUNK_BYTES)
-        chunks = list(zip(curves.split(step), limits.split(step), strict=True))
-        kept = torch.cat(list(map_chunks(lambda chunk: _simplify(*chunk, levels), chunks)))
-    else:
-        kept = _simplify(curves, limits, levels)
+    curve_bytes = 8 * points * (dimensions + _VALUES_PER_POINT)
+    simplify = partial(_simplify, levels=levels)
+    kept = by_chunks(simplify, curves, limits, row_bytes=curve_bytes, chunk_bytes=_CPU_CHUNK_BYTES)
     return kept.view(*leading, points)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu_chunks import map_chunks, rows_per_chunk
+from eeg_torch.functional.cpu_chunks import by_chunks
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import offset_of
 
@@ -49,9 +49,5 @@ def sift(x: Tensor, modes: int, find_modes: Callable[[Tensor], list[Tensor]]) ->
         return result
 
     rows = x.reshape(-1, x.shape[-1])
-    if use_cpu_path(x):
-        chunks = rows.split(rows_per_chunk(len(rows), 8 * x.shape[-1], _CPU_CHUNK_BYTES))
-        result = torch.cat(list(map_chunks(decompose, chunks)))
-    else:
-        result = decompose(rows)
+    result = by_chunks(decompose, rows, row_bytes=8 * x.shape[-1], chunk_bytes=_CPU_CHUNK_BYTES)
     return result.view(*x.shape[:-1], modes + 1, x.shape[-1])

@@ -6,8 +6,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_choice
-from eeg_torch.functional.cpu_chunks import map_chunks, rows_per_chunk
-from eeg_torch.functional.dispatch import use_cpu_path
+from eeg_torch.functional.cpu_chunks import by_chunks
 from eeg_torch.functional.inputs import signal_transform
 from eeg_torch.functional.window import Window, root, split_windows
 
@@ -76,8 +75,6 @@ def window_stats(x: Tensor, windows: int = 1, stats: Sequence[str] = DEFAULT_STA
         window = Window(values)
         return torch.stack([statistic(window) for statistic in statistics], -1)
 
-    if not use_cpu_path(x) or not x.numel():
-        return measure(split)
     rows = split.reshape(-1, *split.shape[-2:])
-    chunks = rows.split(rows_per_chunk(len(rows), rows[0].nbytes, _CPU_CHUNK_BYTES))
-    return torch.cat(list(map_chunks(measure, chunks))).view(*split.shape[:-1], len(names))
+    result = by_chunks(measure, rows, row_bytes=x.shape[-1] * x.itemsize, chunk_bytes=_CPU_CHUNK_BYTES)
+    return result.view(*split.shape[:-1], len(names))

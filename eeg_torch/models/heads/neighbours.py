@@ -2,14 +2,15 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import conv2d, pad
+from torch.nn.functional import pad
 
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.precision import full_precision
+from eeg_torch.functional.products import matmul
 from eeg_torch.models.chunks import in_chunks
 
 _SPARE_CANDIDATES = 4
-_ROWS_FOR_CENTRE = 128
+_ROWS_FOR_CENTRE = 15
 _FEWEST_QUERIES_A_PRODUCT = 64
 _BLOCK = 16
 
@@ -58,7 +59,7 @@ def _by_shortlist(queries: Tensor, references: Tensor, k: int) -> Tensor:
 
     def search(chunk: Tensor) -> Tensor:
         moved = chunk - centre
-        floors, candidates = _lowest(_products(pad(-2 * moved, (0, 1), value=1), table), n_candidates)
+        floors, candidates = _lowest(matmul(pad(-2 * moved, (0, 1), value=1), table.T), n_candidates)
         candidates = candidates.clamp(max=n_rows - 1)  # an overflowing query may pick the filling
         candidates = candidates.sort(1).values
         distances, order = _distances(chunk.unsqueeze(1), references[candidates]).squeeze(1).sort(stable=True)
@@ -72,11 +73,6 @@ def _by_shortlist(queries: Tensor, references: Tensor, k: int) -> Tensor:
     if (unsettled := nearest[:, 0] < 0).any():
         nearest[unsettled] = _by_every_distance(queries[unsettled], references, k)
     return nearest
-
-
-def _products(queries: Tensor, table: Tensor) -> Tensor:
-    """``queries @ table.T`` as a pointwise convolution: on AMD processors, oneDNN outruns MKL."""
-    return conv2d(queries[None, None].permute(0, 3, 1, 2), table[:, :, None, None])[0, :, 0].T
 
 
 def _lowest(values: Tensor, count: int) -> tuple[Tensor, Tensor]:
