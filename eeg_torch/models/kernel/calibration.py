@@ -37,5 +37,6 @@ def fit_sharpness(scores: Tensor, labels: Tensor, weights: Tensor) -> Tensor:
     doubt = n_classes / (n_rows + 2 * n_classes)
     target_scores = (1 - doubt) * scores.gather(1, labels[:, None]).squeeze(1) + doubt * scores.mean(1)
     factors = torch.logspace(-1.5, 2.5, 65, dtype=scores.dtype, device=scores.device)
-    losses = ((factors[:, None, None] * scores).logsumexp(2) - factors[:, None] * target_scores) @ weights
+    normalisers = (factors[:, None, None] * scores.T.contiguous()).logsumexp(1)
+    losses = (normalisers - factors[:, None] * target_scores) @ weights
     return factors[losses.argmin()].clone()

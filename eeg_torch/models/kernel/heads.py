@@ -139,7 +139,7 @@ class KernelHead(Head):
     ) -> tuple[Tensor, Tensor, Problems, Machines]:
         """The origin, the classes that have rows, and the problems and machines for (setting, row) costs."""
         x = rows.features.double()
-        if x.numel() == 0 or not x.isfinite().all():
+        if x.numel() == 0 or not torch.stack(x.aminmax()).isfinite().all():
             raise EEGTorchError("A kernel head needs at least one row and one column, all of finite numbers.")
         scale = scale_gamma(x)
         values = x.new_tensor([1.0 if self.kernel.name == "linear" else gamma or scale for gamma in gammas])

@@ -1,6 +1,6 @@
 """The soft-margin SVM's solver. A problem leaves at the first of three stages that solves it.
 
-1. Operator splitting comes close at little cost.
+1. Operator splitting comes close at little cost. On a CPU, working sets are tried first for a single fit.
 2. Primal-dual active-set exchanges finish in a few linear solves, but may cycle if K is nearly singular.
 3. Proximal points converge for any K. Adding |β − anchor|² / 2σ makes the dual strictly convex. That
    problem's own dual is the primal with a rounded hinge, smooth in the weights a and the bias b, with
@@ -11,10 +11,15 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import warn
+from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.models.kernel.dual import TOLERANCE, Dual
 from eeg_torch.models.kernel.gram import FullGram, Gram
 from eeg_torch.models.kernel.search import Search, keep, total
 from eeg_torch.models.kernel.splitting import approximate
+from eeg_torch.models.kernel.working_sets import solve_few
+
+# A fit and its inner folds. Over more settings, the factor that operator splitting shares pays.
+_MOST_SETTINGS_ALONE = 4
 
 _MOST_EXCHANGES = 25
 _PATIENCE = 3
@@ -43,14 +48,26 @@ def solve_hinge(gram: Gram, targets: Tensor, costs: Tensor) -> tuple[Tensor, Ten
     bounds = signed.flatten(1, 2)
     dual = Dual(targets.repeat(1, costs.shape[1], 1), bounds.clamp(max=0), bounds.clamp(min=0))
     if isinstance(gram, FullGram):
-        search = Search(gram, dual, approximate(gram.matrix, dual))
-        _exchange_active_sets(search)
+        search = Search(gram, dual, _first_stage(gram.matrix, dual, costs.shape[1]))
+        stages = [_exchange_active_sets, _follow_proximal_points]
     else:
-        search = Search(gram, dual, torch.zeros_like(bounds))
-    _follow_proximal_points(search)
-    if not search.solved.all():
+        search, stages = Search(gram, dual, torch.zeros_like(bounds)), [_follow_proximal_points]
+    while not (solved := search.solved.all()) and stages:
+        stages.pop(0)(search)
+    if not solved:
         warn("The SVM did not converge, so it may predict poorly. Standardise the features, or lower head.c.")
     return search.beta.reshape(signed.shape), search.bias.reshape(signed.shape[:3])
+
+
+def _first_stage(matrix: Tensor, dual: Dual, n_settings: int) -> Tensor:
+    if n_settings > _MOST_SETTINGS_ALONE or not use_cpu_path(matrix):
+        return approximate(matrix, dual)
+    beta, given_up = solve_few(matrix, dual, n_settings)
+    if len(given_up) == len(matrix):
+        return approximate(matrix, dual)
+    if given_up:
+        beta[given_up] = approximate(matrix[given_up], dual.take(torch.tensor(given_up)))
+    return beta
 
 
 def _exchange_active_sets(search: Search) -> None:

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError
+from eeg_torch.functional.products import matmul
 
 KERNELS = ("linear", "poly", "rbf")
 # The most elements in a temporary that can be cut into chunks.
@@ -26,10 +27,11 @@ class Kernel:
 
     def pairwise(self, a: Tensor, b: Tensor) -> Tensor:
         """Inner products, or minus the squared distances for RBF: (..., row of a, row of b)."""
+        products = matmul(a, b.mT)
         if self.name != "rbf":
-            return a @ b.mT
-        products = (2 * a) @ b.mT
-        products.sub_(a.square().sum(-1).unsqueeze(-1)).sub_(b.square().sum(-1).unsqueeze(-2))
+            return products
+        of_a, of_b = (torch.linalg.vector_norm(x, dim=-1).square() for x in (a, b))
+        products.mul_(2).sub_(of_a.unsqueeze(-1)).sub_(of_b.unsqueeze(-2))
         return products.clamp_(max=0)
 
     def finish_(self, scaled: Tensor) -> Tensor:

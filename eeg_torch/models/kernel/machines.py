@@ -52,7 +52,9 @@ class Machines:
 
     def decide(self, kernel: Kernel, gammas: Tensor, x: Tensor) -> Tensor:
         """Decision values (gamma, row, setting, problem)."""
-        sums = kernel.expand(x, self.basis, gammas, self.weights.flatten(1, 2))
+        weights = self.weights.flatten(1, 2)
+        support = weights.flatten(0, 1).any(0).nonzero().squeeze(1)
+        sums = kernel.expand(x, self.basis[support], gammas, weights[..., support])
         return sums.view(len(gammas), len(x), *self.bias.shape[1:]) + self.bias.unsqueeze(1)
 
 

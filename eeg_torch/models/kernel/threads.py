@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import torch
 from torch import Tensor
 
+from eeg_torch.functional.blas_threads import blas_on_one_core
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.models.base import Fold
 
@@ -25,7 +26,8 @@ def map_splits(function: Callable[[Fold], Tensor], splits: Sequence[Fold]) -> li
         n_workers, initializer=torch.set_num_threads, initargs=(n_threads // n_workers,)
     )
     try:
-        return list(pool.map(function, splits))
+        with blas_on_one_core():
+            return list(pool.map(function, splits))
     finally:
         pool.shutdown(cancel_futures=True)
         torch.set_num_threads(n_threads)

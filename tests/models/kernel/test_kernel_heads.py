@@ -9,7 +9,7 @@ from sklearn.svm import SVC
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning
 from eeg_torch.functional.dispatch import portable_path
 from eeg_torch.models.base import HEADS, Head, TrainingRows
-from eeg_torch.models.kernel import LSSVM, SVM, hinge, machines, splitting
+from eeg_torch.models.kernel import LSSVM, SVM, hinge, machines, splitting, working_sets
 from eeg_torch.models.kernel.codes import CODES
 
 pytestmark = pytest.mark.filterwarnings("error::eeg_torch.errors.EEGTorchWarning")
@@ -49,6 +49,12 @@ def assert_matches_svc(x, y, n_train, device="cpu", atol=0.02, c=10.0, **options
     assert (call(head, x[n_train:]).argmax(1) == peer.predict(x[n_train:])).mean() >= 0.99
 
 
+@pytest.fixture(params=["working sets", "splitting"])
+def either_first_stage(request, monkeypatch):
+    if request.param == "splitting":
+        monkeypatch.setattr(hinge, "_MOST_SETTINGS_ALONE", 0)
+
+
 def test_the_heads_are_registered():
     assert (HEADS["svm"], HEADS["lssvm"]) == (SVM, LSSVM)
 
@@ -66,7 +72,7 @@ def test_the_heads_are_registered():
     ],
     ids=str,
 )
-def test_svm_matches_scikit_learn(options, device):
+def test_svm_matches_scikit_learn(options, device, either_first_stage):
     assert_matches_svc(*blobs(600, 4, distance=0.6), 240, device, **options)
 
 
@@ -76,7 +82,7 @@ def test_svm_matches_scikit_learn_with_balanced_weights_on_unequal_classes():
 
 
 @pytest.mark.parametrize("options", [{"kernel": "linear"}, {"kernel": "poly", "degree": 2}, {}], ids=str)
-def test_svm_matches_scikit_learn_on_duplicate_rows_and_singular_kernels(options):
+def test_svm_matches_scikit_learn_on_duplicate_rows_and_singular_kernels(options, either_first_stage):
     x, y = blobs(400, 2, n_columns=2)
     x[60:120], x[120:180], y[60:120] = x[:60], x[:60], y[:60]
     assert_matches_svc(x, y, 180, **options)
@@ -84,8 +90,27 @@ def test_svm_matches_scikit_learn_on_duplicate_rows_and_singular_kernels(options
 
 @pytest.mark.parametrize("most_inverted", [0, 1000])
 def test_svm_matches_scikit_learn_on_a_larger_problem(most_inverted, monkeypatch):
+    monkeypatch.setattr(hinge, "_MOST_SETTINGS_ALONE", 0)
     monkeypatch.setattr(splitting, "_MOST_ROWS_INVERTED", most_inverted)
     assert_matches_svc(*blobs(1000, 2, distance=0.5), 700)
+
+
+@pytest.mark.parametrize("options", [{}, {"c": 0.01}, {"class_weight": [1, 3, 2]}], ids=str)
+def test_working_sets_alone_solve_an_ordinary_fit(options, monkeypatch):
+    for stage in ("approximate", "_exchange_active_sets", "_follow_proximal_points"):
+        monkeypatch.setattr(hinge, stage, None)
+    assert_matches_svc(*blobs(500, n_columns=30, distance=0.4), 300, **options)
+
+
+@pytest.mark.parametrize(("most_rows", "n_given_up"), [(0, 3), (75, 1)])
+def test_splitting_takes_over_where_working_sets_give_up(most_rows, n_given_up, monkeypatch):
+    blocks, approximate = [], hinge.approximate
+    monkeypatch.setattr(working_sets, "_MOST_WORKING_ROWS", most_rows)
+    monkeypatch.setattr(hinge, "approximate", lambda k, dual: blocks.append(len(k)) or approximate(k, dual))
+    x, y = blobs(600, n_columns=30, distance=0.1)
+    x[y == 2] += 5  # only the first two classes overlap, and need many support vectors
+    assert_matches_svc(x, y, 300)
+    assert blocks == [n_given_up]
 
 
 def test_the_portable_path_matches_scikit_learn():
@@ -109,7 +134,7 @@ def test_svm_matches_scikit_learn_on_bonn(bonn_features, kernel):
 
 
 @pytest.mark.parametrize("scale", [10, 100, 1000])
-def test_svm_reaches_the_optimum_where_columns_differ_in_scale(scale):
+def test_svm_reaches_the_optimum_where_columns_differ_in_scale(scale, either_first_stage):
     x, y = blobs(200, 2, n_columns=3, distance=0.5)
     x = x * [1, scale**0.5, scale] + 500
     head = fitted(SVM(kernel="linear"), x, y)
@@ -121,7 +146,7 @@ def test_svm_reaches_the_optimum_where_columns_differ_in_scale(scale):
     assert primal == pytest.approx(dual, rel=1e-3)
 
 
-def test_svm_converges_on_a_quadratic_kernel_of_unscaled_columns():
+def test_svm_converges_on_a_quadratic_kernel_of_unscaled_columns(either_first_stage):
     generator = np.random.default_rng(0)
     x = generator.normal(size=(300, 3))
     y = (x[:, 0] + generator.normal(size=300) > 0).astype(np.int64)
@@ -132,6 +157,7 @@ def test_svm_converges_on_a_quadratic_kernel_of_unscaled_columns():
 
 
 def test_svm_warns_when_it_does_not_converge(monkeypatch):
+    monkeypatch.setattr(working_sets, "_MOST_STEPS", 0)
     monkeypatch.setattr(hinge, "_MOST_EXCHANGES", 0)
     monkeypatch.setattr(hinge, "_MOST_NEWTON_STEPS", 1)
     x, y = blobs(200, 2, distance=0.3)
