@@ -5,16 +5,18 @@ import os
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path, PurePosixPath
+from stat import S_ISREG
 from typing import IO
 
 from eeg_torch.data import limits
 from eeg_torch.errors import EEGTorchError
 
-_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError)
+_FAULTS = (OSError, zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError)
+_MOST_BYTES_OF_A_SMALL_FILE = 2**20
 
 
 @dataclass(frozen=True)
@@ -42,21 +44,51 @@ class DataFile:
     def ending(self) -> str:
         return (PurePosixPath(self.name) if self.members else self.path).suffix.lower()
 
+    @cached_property
+    def plain_size(self) -> int | None:
+        """The bytes that a readable file outside any zip had when first asked; None for anything else."""
+        with suppress(OSError, ValueError):
+            if not self.members and S_ISREG((status := self.path.stat()).st_mode):
+                return status.st_size if os.access(self.path, os.R_OK) else None
+        return None
+
+    @property
+    def is_small(self) -> bool:
+        return self.plain_size is not None and self.plain_size < _MOST_BYTES_OF_A_SMALL_FILE
+
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        with self._faults_named(), self._member() if self.members else self.path.open("rb") as stream:
-            yield stream
+        try:
+            with self._member() if self.members else self.path.open("rb") as stream:
+                yield stream
+        except _FAULTS as fault:
+            raise self._named(fault) from fault
 
     def read_bytes(self) -> bytes:
-        with self.open() as stream:
-            if not self.members:
-                require_fits(self, os.fstat(stream.fileno()).st_size)
-            return stream.read()
+        """A small file is hashed and then parsed, so the latest one read is kept."""
+        global _latest
+        file, content = _latest
+        if file is not self:
+            content = self._read_bytes()
+            if self.is_small:
+                _latest = self, content
+        return content
+
+    def _read_bytes(self) -> bytes:
+        try:
+            with self._member() if self.members else io.FileIO(self.path) as stream:
+                if not self.members:
+                    require_fits(self, os.fstat(stream.fileno()).st_size)
+                return stream.read()
+        except _FAULTS as fault:
+            raise self._named(fault) from fault
 
     def listing(self) -> list[str]:
         """The members of this zip."""
-        with self._faults_named():
+        try:
             return self._archive().namelist()
+        except _FAULTS as fault:
+            raise self._named(fault) from fault
 
     def _archive(self) -> zipfile.ZipFile:
         status = self.path.stat()
@@ -73,16 +105,15 @@ class DataFile:
         require_fits(self, member.file_size)
         return archive.open(member)
 
-    @contextmanager
-    def _faults_named(self) -> Iterator[None]:
-        try:
-            yield
-        except FileNotFoundError:
-            raise EEGTorchError(f"{self} does not exist.") from None
-        except OSError as error:
-            raise EEGTorchError(f"Cannot read {self}: {error.strerror or error}.") from error
-        except _ZIP_FAULTS as error:
-            raise EEGTorchError(f"Cannot read {self}: the archive is damaged ({error}).") from error
+    def _named(self, fault: Exception) -> EEGTorchError:
+        if isinstance(fault, FileNotFoundError):
+            return EEGTorchError(f"{self} does not exist.")
+        if isinstance(fault, OSError):
+            return EEGTorchError(f"Cannot read {self}: {fault.strerror or fault}.")
+        return EEGTorchError(f"Cannot read {self}: the archive is damaged ({fault}).")
+
+
+_latest: tuple[DataFile | None, bytes] = None, b""
 
 
 def member_parts(member: str) -> tuple[str, ...]:

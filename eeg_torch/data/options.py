@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from eeg_torch.errors import EEGTorchError, require_choice, require_flag, require_number
 
@@ -67,6 +67,11 @@ class ReadOptions:
                 raise EEGTorchError(
                     f"Unknown data.encoding '{self.encoding}'. Give a name such as utf-8, cp1252 or cp1251."
                 ) from None
+
+    @cached_property
+    def text(self) -> str:
+        """Equal for equal options."""
+        return repr(self)
 
     def _settle(self, option: str, value: object) -> None:
         object.__setattr__(self, option, value)

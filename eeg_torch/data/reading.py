@@ -35,8 +35,6 @@ _NOTES = re.compile(
     r"([ ._-].*)?\.(txt|csv|tsv)|.*(_(events|channels|electrodes|scans|sessions)\.tsv|-summary\.txt)",
     re.I,
 )
-_BYTES_HASHED_AT_ONCE = 2**16
-_FEWEST_BYTES_STAMPED = 2**20
 _CLOCK_TICK_SECONDS = 2  # of the coarsest file systems
 
 
@@ -86,17 +84,21 @@ def _recording_in(file: DataFile) -> DataFile:
 def _digest(file: DataFile, options: ReadOptions) -> str:
     file = _recording_in(file)
     companions = through_mne.companions(file) if READERS[file.ending] is through_mne.read_through_mne else []
-    digest = hashlib.sha256(repr((READER_VERSION, file.ending, *vars(options).values())).encode())
-    for part in (file, *companions):
-        with part.open() as stream:
-            while block := stream.read(_BYTES_HASHED_AT_ONCE):
-                digest.update(block)
-            digest.update(str(stream.tell()).encode())
-    return digest.hexdigest()
+    contents = " ".join(map(_content_digest, (file, *companions)))
+    return hashlib.sha256(f"{READER_VERSION} {file.ending} {options.text} {contents}".encode()).hexdigest()
+
+
+def _content_digest(file: DataFile) -> str:
+    if file.is_small:
+        return hashlib.sha256(file.read_bytes()).hexdigest()
+    with file.open() as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
 
 
 def _stamp(file: DataFile, options: ReadOptions) -> str | None:
     """A large file's identity and times. No write leaves the time of last change as it was."""
+    if file.is_small:
+        return None
     # On Windows that time is the creation's; MNE's formats have companion files.
     if os.name != "posix" or READERS.get(file.ending) in (None, through_mne.read_through_mne):
         return None
@@ -104,7 +106,7 @@ def _stamp(file: DataFile, options: ReadOptions) -> str | None:
         status = file.path.stat()
     except OSError:
         return None
-    if status.st_size < _FEWEST_BYTES_STAMPED or time.time() - status.st_ctime < _CLOCK_TICK_SECONDS:
+    if time.time() - status.st_ctime < _CLOCK_TICK_SECONDS:
         return None
     times = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    return repr((READER_VERSION, str(file), times, options))
+    return repr((READER_VERSION, str(file), times, options.text))

@@ -67,7 +67,7 @@ class Recording:
         return self.signal.shape[-1]
 
     def read(self, start: int, stop: int) -> Tensor:
-        return self.signal[:, start:stop]
+        return self.signal if stop - start == self.n_samples else self.signal[:, start:stop]
 
 
 @dataclass(frozen=True)

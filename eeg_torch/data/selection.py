@@ -38,6 +38,8 @@ def select(contents: Contents, options: ReadOptions, name: str) -> Source:
 
     def read_picks(start: int, stop: int) -> Tensor:
         values = contents.fetch(picks, start, stop)
+        if scales is None and values.dtype.kind != "f":
+            return torch.from_numpy(values.astype(np.float32, order="C"))
         scaled = values if scales is None else values * scales
         with np.errstate(over="ignore"):  # the check for inf names the place
             return torch.from_numpy(np.ascontiguousarray(scaled, dtype=np.float32))

@@ -51,11 +51,12 @@ def beside(file: Path) -> list[Found]:
 
 def only_file(file: DataFile, is_wanted: Callable[[DataFile], bool], kind: str, way_out: str) -> DataFile:
     """``file`` itself, or the one wanted file in it if it is a zip or a folder."""
-    if file.ending != ".zip" and (file.members or not os.path.isdir(file.path)):  # noqa: PTH112
-        if file.members or not os.access(file.path, os.R_OK):
-            with file.open():  # says what is wrong with it
-                pass
-        return file
+    if file.ending != ".zip":
+        if file.plain_size is not None:
+            return file
+        if file.members or not os.path.isdir(file.path):  # noqa: PTH112
+            with file.open():  # says what is wrong with it, if anything
+                return file
     inside = _in_zip(file, ()) if file.members else walk(file.path)
     wanted = [found.file for found in inside if found.file and is_wanted(found.file)]
     if len(wanted) != 1:

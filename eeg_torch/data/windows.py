@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import groupby
 
 import numpy as np
@@ -64,7 +64,7 @@ class Windows:
 
 def cut(recording: Source, windowing: Windowing, name: str, nonfinite: str = "error") -> Windows:
     """All the windows of a recording. ``name`` is for messages."""
-    blocks = list(cut_blocks(recording, windowing, name, nonfinite, block_mb=None))
+    blocks = [read() for read in block_readers(recording, windowing, name, nonfinite, block_mb=None)]
     if len(blocks) == 1:
         return blocks[0]
     if len({block.signal.shape[-1] for block in blocks}) > 1:
@@ -79,32 +79,23 @@ def cut(recording: Source, windowing: Windowing, name: str, nonfinite: str = "er
     )
 
 
-def cut_blocks(
-    source: Source, windowing: Windowing, name: str, nonfinite: str = "error", block_mb: float | None = 32
-) -> Iterator[Windows]:
-    """The windows of ``cut``, in order, in blocks of at most ``block_mb`` but at least one window.
-
-    A block is empty if all its windows were dropped. Whole stretches may differ in length between blocks.
-    """
-    return (read() for read in block_readers(source, windowing, name, nonfinite, block_mb))
-
-
 def block_readers(
     source: Source, windowing: Windowing, name: str, nonfinite: str = "error", block_mb: float | None = 32
 ) -> list[Callable[[], Windows]]:
-    """A function for each block of ``cut_blocks``, so that a block that is not needed is not read."""
+    """The windows of ``cut`` in blocks of at most ``block_mb``, each behind a function that reads it.
+
+    A block has one window at least, unless all were dropped. Whole stretches may differ in length.
+    """
     require_choice("window.nonfinite", nonfinite, NONFINITE_CHOICES)
     wanted = windowing.size(source.sfreq)
     _require_a_window(source, wanted, name)
 
     def read(pieces: list[Stretch], size: int, step: int) -> Windows:
         samples = source.read(pieces[0].start, pieces[-1].stop)
-        by_piece = samples.reshape(len(samples), len(pieces), -1)
-        signal = by_piece.unfold(-1, size, step).permute(1, 2, 0, 3)
-        offsets = np.arange(signal.shape[1]) * step / source.sfreq
-        start_s = np.add.outer([piece.onset for piece in pieces], offsets).ravel()
-        # Rounded, so that a time does not depend on where its block began.
-        return _checked(signal.flatten(0, 1), start_s.round(9), source, name, nonfinite)
+        each = (pieces[0].stop - pieces[0].start - size) // step + 1
+        signal = _window_view(samples, len(pieces), each, size, step)
+        start_s = _start_times(tuple(piece.onset for piece in pieces), each, step, source.sfreq)
+        return _checked(signal, start_s.copy(), source, name, nonfinite)
 
     readers: list[Callable[[], Windows]] = []
     for length, same_length in groupby(source.stretches, key=lambda stretch: stretch.stop - stretch.start):
@@ -119,6 +110,22 @@ def block_readers(
         blocks = _pieces(stretches, each, most, size, step, source.sfreq)
         readers += [partial(read, pieces, size, step) for pieces in blocks]
     return readers
+
+
+@lru_cache(maxsize=1)  # short recordings of one length share theirs
+def _start_times(onsets: tuple[float, ...], each: int, step: int, sfreq: float) -> NDArray[np.float64]:
+    # Rounded, so that a time does not depend on where its block began.
+    return np.add.outer(onsets, np.arange(each) * step / sfreq).ravel().round(9)
+
+
+def _window_view(samples: Tensor, pieces: int, each: int, size: int, step: int) -> Tensor:
+    """(window, channel, time) of (channel, time) ``samples``, whose equal pieces give ``each`` windows."""
+    (channels, length), (to_next_channel, to_next_sample) = samples.shape, samples.stride()
+    strides = step * to_next_sample, to_next_channel, to_next_sample
+    if pieces == 1:
+        return samples.as_strided((each, channels, size), strides)
+    to_next_piece = length // pieces * to_next_sample
+    return samples.as_strided((pieces, each, channels, size), (to_next_piece, *strides)).flatten(0, 1)
 
 
 def _pieces(
@@ -152,17 +159,19 @@ def _checked(
     signal: Tensor, start_s: NDArray[np.float64], source: Source, name: str, nonfinite: str
 ) -> Windows:
     # The extremes carry any NaN or inf, and show a flat channel too.
-    lowest, highest = signal.amin(-1).cpu().numpy(), signal.amax(-1).cpu().numpy()
-    finite = np.isfinite(lowest) & np.isfinite(highest)
-    kept = finite.all(-1)
-    flat = int(((lowest == highest).any(-1) & kept).sum())
-    if kept.all():
+    samples = signal.numpy(force=True)
+    lowest, highest = np.minimum.reduce(samples, -1), np.maximum.reduce(samples, -1)
+    finite, is_flat = np.isfinite(lowest) & np.isfinite(highest), lowest == highest
+    if np.count_nonzero(finite) == finite.size:
+        flat = int(is_flat.any(-1).sum()) if np.count_nonzero(is_flat) else 0
         return Windows(signal, start_s, source.sfreq, source.channels, flat, 0)
     if nonfinite == "drop":
+        kept = finite.all(-1)
+        flat = int((is_flat.any(-1) & kept).sum())
         signal = signal[torch.from_numpy(kept)]
         return Windows(signal, start_s[kept], source.sfreq, source.channels, flat, int((~kept).sum()))
     window, channel = np.argwhere(~finite)[0]
-    values = signal[window, channel].cpu().numpy()
+    values = samples[window, channel]
     sample = int(np.argmin(np.isfinite(values)))
     raise EEGTorchError(
         f"{name} holds {'NaN' if np.isnan(values[sample]) else values[sample]} in channel "

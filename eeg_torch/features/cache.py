@@ -5,8 +5,9 @@ import json
 import os
 import secrets
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,75 +18,69 @@ from numpy.typing import NDArray
 from eeg_torch.data.cache_folder import cache_folder
 from eeg_torch.errors import require_flag, warn
 
-Arrays = Mapping[str, NDArray[Any]]
+Stored = tuple[dict[str, Any], Mapping[str, NDArray[Any]]]  # facts as JSON, and arrays
 
 _ENDING = ".entry"
 _WORD = 4  # bytes in the checksum, and in the header's length
 _ALIGNMENT = 8
+# Creating a file takes longer than extracting a short recording. Fewer entries are not worth an index.
+_FEWEST_IN_A_BUNDLE = 16
 
 
 def content_key(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+    return key_of_text(json.dumps(parts, sort_keys=True))
+
+
+def key_of_text(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 class Cache:
-    """An entry is a CRC-32 of all that follows, a JSON header with its length, and the arrays' bytes."""
+    """An entry is a file of its own, or lies in a bundle: a file of many, after an entry that is their index.
+
+    Bundles lie on a ``shelf``, a folder named by a key, so that a job reads only the indexes it may need.
+    """
 
     def __init__(self, enabled: bool = True, dir: str | None = None) -> None:
         self.enabled = require_flag("cache.enabled", enabled)
         self.folder = (cache_folder() if dir is None else Path(str(dir)).expanduser()) / "features"
         self._writable = self.enabled
-        self._subfolders: set[str] = set()  # those known to exist
+        self._bundled: dict[str, list[tuple[str, int, int]]] = {}  # each key's (file, offset, size)
 
-    def get(self, key: str) -> tuple[dict[str, Any], Arrays] | None:
-        """The facts and arrays stored under ``key``; None if they are missing or damaged."""
-        if not self.enabled:
-            return None
-        try:
-            content = np.fromfile(self._file(key), np.uint8)
-        except OSError:
-            return None
-        checksum, length = (int.from_bytes(content[at : at + _WORD].data) for at in (0, _WORD))
-        if not length or checksum != zlib.crc32(content[_WORD:].data, zlib.crc32(key.encode())):
-            return None
-        offset = 2 * _WORD + length
-        facts, layout = json.loads(content[2 * _WORD : offset].tobytes())
-        arrays = {}
-        for name, dtype, shape in layout:
-            arrays[name] = np.ndarray(shape, dtype, content.data, offset)
-            offset += arrays[name].nbytes
-        return facts, arrays
+    def get(self, key: str) -> Stored | None:
+        """What is stored under ``key``; None if it is missing or damaged."""
+        if self.enabled:
+            for place in self._bundled.get(key, ()):
+                if found := _decoded(key, _read(*place)):
+                    return found
+            if os.access(file := self._file(key[:2], key[2:]), os.R_OK):  # quicker than failing to open it
+                return _decoded(key, _read(file, 0, None))
+        return None
 
-    def put(self, key: str, facts: Mapping[str, Any], arrays: Arrays) -> None:
-        if not self._writable:
+    def put(self, key: str, stored: Stored) -> None:
+        if self._writable:
+            self._write(self._file(key[:2], key[2:]), _encoded(key, stored))
+
+    def put_all(self, shelf: str, entries: Mapping[str, Stored]) -> None:
+        """``get`` may find these only after ``open_shelf``."""
+        if len(entries) < _FEWEST_IN_A_BUNDLE or not self._writable:
+            for key, stored in entries.items():
+                self.put(key, stored)
             return
-        # The widest type first keeps every array aligned.
-        ordered = sorted(arrays.items(), key=lambda item: -item[1].itemsize)
-        header = json.dumps([facts, [(name, array.dtype.str, array.shape) for name, array in ordered]])
-        header += " " * (-len(header) % _ALIGNMENT)
-        chunks: list[Any] = [len(header).to_bytes(_WORD), header.encode()]
-        chunks += [np.ascontiguousarray(array).reshape(-1).data for _, array in ordered]
-        checksum = zlib.crc32(key.encode())
-        for chunk in chunks:
-            checksum = zlib.crc32(chunk, checksum)
-        path = self._file(key)
-        draft = f"{path}.{secrets.token_hex(4)}"
-        try:
-            if key[:2] not in self._subfolders:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                self._subfolders.add(key[:2])
-            # As files.whole_file, without its cost for each of many small entries.
-            with open(draft, "wb") as file:  # noqa: PTH123
-                file.writelines([checksum.to_bytes(_WORD), *chunks])
-            os.replace(draft, path)  # noqa: PTH105
-        except OSError as error:
-            self._writable = False
-            with suppress(OSError):
-                Path(draft).unlink()
-            warn(
-                f"Cannot write {path}: {error.strerror or error}. "
-                "The job goes on without adding to the cache; cache.dir=DIR moves it."
-            )
+        contents = [b"".join(_encoded(key, stored)) for key, stored in entries.items()]
+        spans = pairwise([0, *accumulate(map(len, contents))])
+        index = _encoded(shelf, (dict(zip(entries, spans, strict=True)), {}))
+        self._write(self._file(shelf, content_key(*entries)), [*index, *contents])
+
+    def open_shelf(self, shelf: str) -> None:
+        """Lets ``get`` find the entries of the bundles that are on this shelf by now."""
+        self._bundled = {}
+        with suppress(OSError):
+            for file in map(str, (self.folder / shelf).glob(f"*{_ENDING}") if self.enabled else ()):
+                size = 2 * _WORD + int.from_bytes(_read(file, _WORD, _WORD))
+                spans, _ = _decoded(shelf, _read(file, 0, size)) or ({}, {})
+                for key, (start, stop) in spans.items():
+                    self._bundled.setdefault(key, []).append((file, size + start, stop - start))
 
     @contextmanager
     def alone(self, key: str) -> Iterator[None]:
@@ -100,13 +95,69 @@ class Cache:
 
     def files(self) -> list[Path]:
         """Only what a cache writes, since ``cache.dir`` may name a folder that holds other things."""
-        hexadecimal = "[0-9a-f]"
-        patterns = (f"{hexadecimal * 2}/*{_ENDING}*", f"{hexadecimal * 64}.lock")
+        digit = "[0-9a-f]"
+        patterns = (f"{digit * 2}/*{_ENDING}*", f"{digit * 64}/*{_ENDING}*", f"{digit * 64}.lock")
         return [file for pattern in patterns for file in self.folder.glob(pattern)]
 
     def clear(self) -> None:
         for file in self.files():
             file.unlink(missing_ok=True)
 
-    def _file(self, key: str) -> Path:
-        return self.folder.joinpath(key[:2], f"{key[2:]}{_ENDING}")
+    def _file(self, subfolder: str, name: str) -> str:
+        return f"{self.folder}{os.sep}{subfolder}{os.sep}{name}{_ENDING}"  # a Path costs more than a miss
+
+    def _write(self, file: str, chunks: Sequence[Any]) -> None:
+        draft = Path(f"{file}.{secrets.token_hex(4)}")
+        try:
+            draft.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("wb") as stream:
+                stream.writelines(chunks)
+            draft.replace(file)
+        except OSError as error:
+            self._writable = False
+            with suppress(OSError):
+                draft.unlink()
+            warn(
+                f"Cannot write {file}: {error.strerror or error}. "
+                "The job goes on without adding to the cache; cache.dir=DIR moves it."
+            )
+
+
+def _read(file: str, offset: int, size: int | None) -> memoryview:
+    """As much of that as there is; by default, up to the end."""
+    try:
+        with open(file, "rb") as stream:  # noqa: PTH123
+            rest = max(0, stream.seek(0, os.SEEK_END) - offset)
+            content = np.empty(rest if size is None else min(size, rest), np.uint8).data
+            stream.seek(offset)
+            return content[: stream.readinto(content)]
+    except OSError:
+        return memoryview(b"")
+
+
+def _encoded(key: str, stored: Stored) -> list[Any]:
+    """A CRC-32 of the key and all that follows, a JSON header after its length, and the arrays' bytes."""
+    facts, arrays = stored
+    # The widest type first keeps every array aligned.
+    ordered = sorted(arrays.items(), key=lambda item: -item[1].itemsize)
+    header = json.dumps([facts, [(name, array.dtype.str, array.shape) for name, array in ordered]])
+    header += " " * (-len(header) % _ALIGNMENT)
+    chunks: list[Any] = [len(header).to_bytes(_WORD) + header.encode()]
+    chunks += [array.ravel().data for _, array in ordered]
+    checksum = zlib.crc32(key.encode())
+    for chunk in chunks:
+        checksum = zlib.crc32(chunk, checksum)
+    return [checksum.to_bytes(_WORD), *chunks]
+
+
+def _decoded(key: str, content: memoryview) -> Stored | None:
+    checksum, length = int.from_bytes(content[:_WORD]), int.from_bytes(content[_WORD : 2 * _WORD])
+    if not length or checksum != zlib.crc32(content[_WORD:], zlib.crc32(key.encode())):
+        return None
+    offset = 2 * _WORD + length
+    facts, layout = json.loads(content[2 * _WORD : offset].tobytes())
+    arrays = {}
+    for name, dtype, shape in layout:
+        arrays[name] = np.ndarray(shape, dtype, content, offset)
+        offset += arrays[name].nbytes
+    return facts, arrays

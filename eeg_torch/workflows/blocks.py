@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from eeg_torch.data.dataset import Entry
 from eeg_torch.data.recording import Source
 from eeg_torch.data.windows import block_readers
 from eeg_torch.errors import recorded_warnings
-from eeg_torch.features.cache import Cache, content_key
+from eeg_torch.features.cache import Cache, Stored, key_of_text
 from eeg_torch.workflows.extraction import Extraction
 
 BLOCK_MB = 32
+
+_shape = itemgetter("channels", "samples")
 
 
 @dataclass
@@ -30,27 +33,35 @@ class Block:
     facts: dict[str, Any]
     start_s: NDArray[np.float64]
     signal: Tensor | None = None
-    features: Tensor | None = None
+    features: NDArray[np.float32] | None = None
 
-    def store(self, features: Tensor, cache: Cache) -> None:
-        self.signal, self.features = None, features
-        cache.put(self.key, self.facts, {"start_s": self.start_s, "features": features.numpy()})
+
+def store(blocks: list[Block], features: NDArray[np.float32], cache: Cache, shelf: str) -> None:
+    """Gives each block its rows of ``features`` in place of its signal, and caches them."""
+    entries: dict[str, Stored] = {}
+    for block in blocks:
+        own, features = features[: len(block.start_s)], features[len(block.start_s) :]
+        block.signal, block.features = None, own
+        entries[block.key] = block.facts, {"start_s": block.start_s, "features": own}
+    cache.put_all(shelf, entries)
 
 
 def blocks_of(
-    entry: Entry, key: str, extraction: Extraction, cache: Cache, on_open: Callable[[Entry, Source], None]
+    entry: Entry, key: str, extraction: Extraction, cache: Cache, on_open: Callable[[Entry, Source], Source]
 ) -> Iterator[Block]:
-    """Each block from the cache or else from the file, which is opened only if it is needed."""
+    """Each block from the cache or else from the file, which is opened only if it is needed.
+
+    ``on_open`` sees a recording that was opened, and returns the source to read it from.
+    """
     readers, number, count = None, 0, 1
     while number < count:
-        block_key = content_key(key, "block", BLOCK_MB, number)
+        block_key = key_of_text(f"{key} block {number} of {BLOCK_MB} MB")
         found = cache.get(block_key)
         # A file that gave a warning is opened again, so that the cache does not silence it.
         if readers is None and (found is None or found[0]["warned"]):
             with recorded_warnings() as warnings:
                 source = entry.open()
-            conformed = extraction.conform(source, entry.name)
-            on_open(entry, conformed)
+            conformed = on_open(entry, extraction.conform(source, entry.name))
             readers = block_readers(
                 conformed, extraction.windowing, entry.name, extraction.nonfinite, BLOCK_MB
             )
@@ -58,8 +69,7 @@ def blocks_of(
             of_file["channels"] = len(conformed.channels)
         if found is not None:
             facts, arrays = found
-            block = Block(entry, block_key, number, facts, arrays["start_s"])
-            block.features = torch.from_numpy(arrays["features"])
+            block = Block(entry, block_key, number, facts, arrays["start_s"], features=arrays["features"])
         else:
             assert readers is not None
             windows = readers[number]()
@@ -74,7 +84,7 @@ def batches(blocks: Iterable[Block], pinned: bool) -> Iterator[tuple[list[Block]
     batch: list[Block] = []
     size = 0
     for block in blocks:
-        if batch and any(block.facts[axis] != batch[0].facts[axis] for axis in ("channels", "samples")):
+        if batch and _shape(block.facts) != _shape(batch[0].facts):
             yield batch, _joined(batch, pinned)
             batch, size = [], 0
         batch.append(block)
@@ -92,5 +102,5 @@ def _joined(batch: list[Block], pinned: bool) -> Tensor | None:
     signals = [block.signal for block in batch if block.signal is not None]
     if not signals or (len(signals) == 1 and not pinned):
         return signals[0] if signals else None
-    shape = (sum(map(len, signals)), *signals[0].shape[1:])
+    shape = (sum(signal.shape[0] for signal in signals), *signals[0].shape[1:])
     return torch.cat(signals, out=torch.empty(shape, dtype=signals[0].dtype, pin_memory=pinned))

@@ -10,12 +10,12 @@ from torch import Tensor
 
 from eeg_torch import __version__
 from eeg_torch.data.dataset import DataSet, Entry
-from eeg_torch.data.recording import Source
+from eeg_torch.data.recording import Recording, Source
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.evaluation.twins import COMPARED_SAMPLES, find_twins
 from eeg_torch.features.cache import Cache, content_key
 from eeg_torch.features.table import TEXT_FIELDS, FeatureTable
-from eeg_torch.workflows.blocks import Block, batches, blocks_of
+from eeg_torch.workflows.blocks import Block, batches, blocks_of, store
 from eeg_torch.workflows.extraction import Extraction
 from eeg_torch.workflows.job import Config, Progress, from_section, skips_unreadable
 from eeg_torch.workflows.read_ahead import read_ahead
@@ -62,6 +62,7 @@ class FeatureStream:
         pinned = self.extraction.device.type == "cuda"
         rates = set()
         with self._cache.alone(content_key(self._key, list(place))):
+            self._cache.open_shelf(self._key)
             for batch, signal in read_ahead(batches(self._blocks(), pinned)):
                 if signal is not None:
                     self._compute([block for block in batch if block.features is None], signal)
@@ -98,7 +99,7 @@ class FeatureStream:
             twins = find_twins(starts, self.extraction.device)
             # Files that cannot be read are all empty, which makes them no copies.
             copies, groups = [pair for pair in twins.copies if starts[pair[0]].numel()], twins.groups
-            self._cache.put(key, {"copies": copies}, {"groups": groups})
+            self._cache.put(key, ({"copies": copies}, {"groups": groups}))
         self._starts = None
         self.meta["copies"] = [[entries[index].name for index in pair] for pair in copies]
         return dict(zip((entry.name for entry in entries), groups.tolist(), strict=True))
@@ -107,9 +108,13 @@ class FeatureStream:
     def _conformed_to(self) -> list[Any]:
         return [self.meta["sfreq"], self.meta["channels"]]
 
-    def _keep_start(self, entry: Entry, source: Source) -> None:
-        if self._starts is not None:
-            self._starts[entry.name] = _start(source)
+    def _keep_start(self, entry: Entry, source: Source) -> Source:
+        if self._starts is None:
+            return source
+        start = self._starts[entry.name] = _start(source)
+        if source.n_samples > COMPARED_SAMPLES:
+            return source
+        return Recording(start, source.sfreq, source.channels, source.events, source.stretches)
 
     def _start_of(self, entry: Entry) -> Tensor:
         if self._starts and entry.name in self._starts:
@@ -155,8 +160,7 @@ class FeatureStream:
         except EEGTorchError as error:
             where = f"{blocks[0].entry.name}, in rows of {signal.shape[-1]} samples"
             raise EEGTorchError(f"{where}: {error}") from error
-        for block, own in zip(blocks, features.split([len(block.start_s) for block in blocks]), strict=True):
-            block.store(own, self._cache)
+        store(blocks, features.numpy(), self._cache, self._key)
 
     def _part(self, batch: list[Block]) -> FeatureTable:
         samples = batch[0].facts["samples"]
@@ -175,9 +179,8 @@ class FeatureStream:
         rows = pd.DataFrame(texts, columns=TEXT_FIELDS).take(block_of_row).reset_index(drop=True)
         rows["start_s"] = np.concatenate([block.start_s for block in batch])
         features = [block.features for block in batch if block.features is not None]
-        return FeatureTable(
-            features[0] if len(batch) == 1 else torch.cat(features), self._columns, rows, self.meta
-        )
+        joined = features[0] if len(batch) == 1 else np.concatenate(features)
+        return FeatureTable(torch.from_numpy(joined), self._columns, rows, self.meta)
 
     def _conclude(self, other_rates: set[float]) -> None:
         meta = self.meta
@@ -210,5 +213,5 @@ def _remembered_digest(entry: Entry, cache: Cache) -> str:
     if found := cache.get(key):
         return str(found[0]["digest"])
     digest = entry.digest()
-    cache.put(key, {"digest": digest}, {})
+    cache.put(key, ({"digest": digest}, {}))
     return digest

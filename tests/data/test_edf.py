@@ -10,7 +10,7 @@ from eeg_torch.data.data_file import DataFile
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.reading import open_file, read
 from eeg_torch.data.recording import Event, Stretch
-from eeg_torch.data.windows import Windowing, cut, cut_blocks
+from eeg_torch.data.windows import Windowing, block_readers, cut
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning
 from tests.data.edf_files import signal, write_edf
 
@@ -161,7 +161,7 @@ def test_a_long_file_is_never_held_whole(tmp_path):
     tracemalloc.start()
     source = open_file(DataFile(path), ReadOptions())
     windows = sum(
-        len(block.signal) for block in cut_blocks(source, Windowing(seconds=4), "long", block_mb=0.25)
+        len(read().signal) for read in block_readers(source, Windowing(seconds=4), "long", block_mb=0.25)
     )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eeg_torch.data.recording import Recording, Stretch
-from eeg_torch.data.windows import Windowing, cut, cut_blocks
+from eeg_torch.data.windows import Windowing, block_readers, cut
 from eeg_torch.errors import EEGTorchError
 
 
@@ -28,7 +28,7 @@ def test_blocks_equal_the_whole_and_a_plain_loop(lengths, size, overlap, block_m
     expected = torch.stack([recording.signal[:, at : at + size] for _, at in places])
     whole, blocks = (
         cut(recording, windowing, "a"),
-        list(cut_blocks(recording, windowing, "a", block_mb=block_mb)),
+        [read() for read in block_readers(recording, windowing, "a", block_mb=block_mb)],
     )
     assert torch.equal(whole.signal, expected)
     assert torch.equal(torch.cat([block.signal for block in blocks]), expected)
@@ -48,7 +48,7 @@ def test_windows_are_views(windowing, shape):
 
 
 def test_whole_stretches_of_unequal_length():
-    assert [block.signal.shape for block in cut_blocks(ramp(5, 5, 7), Windowing(), "a")] == [
+    assert [read().signal.shape for read in block_readers(ramp(5, 5, 7), Windowing(), "a")] == [
         (2, 2, 5),
         (1, 2, 7),
     ]

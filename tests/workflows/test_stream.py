@@ -66,7 +66,7 @@ def test_the_cache_is_keyed_by_content_and_config(cli, class_folders, computed):
 
 
 def test_an_untouched_file_is_hashed_once_and_an_edit_is_never_missed(cli, monkeypatch):
-    monkeypatch.setattr("eeg_torch.data.reading._FEWEST_BYTES_STAMPED", 0)
+    monkeypatch.setattr("eeg_torch.data.data_file._MOST_BYTES_OF_A_SMALL_FILE", 0)
     monkeypatch.setattr("eeg_torch.data.reading._CLOCK_TICK_SECONDS", 0)
     hashed, digest = [], Entry.digest
     monkeypatch.setattr(Entry, "digest", lambda self: hashed.append(self.name) or digest(self))
@@ -90,13 +90,18 @@ def test_a_new_extractor_version_is_not_served_old_features(cli, class_folders, 
 
 
 @pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-5], lambda b: b[:-1] + bytes([b[-1] ^ 1])])
-def test_a_damaged_entry_is_recomputed(cli, class_folders, computed, damage):
+@pytest.mark.parametrize("bundled", [False, True])
+def test_a_damaged_entry_is_recomputed(cli, class_folders, computed, damage, bundled, monkeypatch):
+    monkeypatch.setattr("eeg_torch.features.cache._FEWEST_IN_A_BUNDLE", 24 if bundled else 25)
     cli(*TEXT_JOB, "out=f.npz")
     first = features()
     for entry in Path("cache").rglob("*.entry"):
         entry.write_bytes(damage(entry.read_bytes()))
     cli(*TEXT_JOB, "out=f.npz")
-    assert computed == [24, 24] and torch.equal(features(), first)
+    # Damage at the end of a bundle costs only its last entry.
+    assert computed == [24, 1 if bundled and damage(b"123456") else 24] and torch.equal(features(), first)
+    cli(*TEXT_JOB, "out=f.npz")
+    assert len(computed) == 2 and torch.equal(features(), first)
 
 
 def test_the_cache_can_be_turned_off_cleared_or_unwritable(cli, class_folders, computed):
