@@ -3,6 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
 from eeg_torch.errors import EEGTorchError, require_choice
@@ -63,9 +64,18 @@ def option_defaults(function: Callable[..., Any], positional: int = 0) -> dict[s
     """The named parameters past the first ``positional``. A required one has ``inspect.Parameter.empty``."""
     return {
         parameter.name: parameter.default
-        for parameter in list(inspect.signature(function).parameters.values())[positional:]
+        for parameter in _parameters(function)[positional:]
         if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
     }
+
+
+def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    # A pipeline's classes are built in every fold, and are slow to inspect.
+    signature = _class_signature(function) if isinstance(function, type) else inspect.signature(function)
+    return list(signature.parameters.values())
+
+
+_class_signature = lru_cache(maxsize=128)(inspect.signature)
 
 
 def complete_options(

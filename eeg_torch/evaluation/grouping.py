@@ -54,7 +54,7 @@ def choose_groups(
         found = twins()
         twin_ids = _merged(recordings, _numbered(names.map(lambda name: str(found.get(name, "")))))
         across = _spanning(twin_ids[known], subjects[known])
-        sizes = pd.Series(recordings).groupby(twin_ids).nunique()
+        sizes = np.bincount(twin_ids[np.unique(recordings, return_index=True)[1]])
         twin_summary = {
             "groups": int((sizes > 1).sum()),
             "recordings": int(sizes[sizes > 1].sum()),
@@ -164,5 +164,5 @@ def _merged(ids: NDArray[np.int64], others: NDArray[np.int64]) -> NDArray[np.int
 
 def _spanning(ids: NDArray[np.int64], values: NDArray) -> NDArray[np.int64]:
     """The groups whose rows differ in their values."""
-    distinct = pd.Series(values).groupby(ids).nunique()
-    return distinct.index[distinct > 1].to_numpy()
+    _, first_row, position = np.unique(ids, return_index=True, return_inverse=True)
+    return np.unique(ids[values != values[first_row[position]]])

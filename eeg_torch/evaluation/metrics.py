@@ -121,6 +121,8 @@ def _overall(confusion: NDArray[np.int64], by_class: dict[str, NDArray[np.float6
 
 def _by_recording(held_out: HeldOut) -> dict[str, Any] | None:
     """Scores of the mean probabilities over each recording's windows, where its windows share a label."""
+    if len(set(zip(held_out.repeats.tolist(), held_out.recordings, strict=True))) == len(held_out.labels):
+        return None  # each recording is one row
     named = held_out.recordings != ""
     keys = [held_out.repeats[named], held_out.recordings[named]]
     labels = pd.Series(held_out.labels[named]).groupby(keys).agg(["min", "max", "size"])

@@ -53,14 +53,17 @@ def assign_folds(labels: NDArray, groups: NDArray, sizes: Sequence[float], seed:
     surcharge = 1 / room - 1  # zero for equal folds, where it would only round away the ties' weights
     load = np.zeros((len(room), shares.shape[1]))
     fold_of_group = np.empty(len(counts), dtype=np.int64)
-    for group in order.tolist():
+    loads, is_even = list(load), not surcharge.any()
+    for group, share in zip(order.tolist(), shares[order], strict=True):
         # The growth of sum(load² / room), which is least when every load is in proportion to its room.
-        cost = (load @ shares[group]) / room + half_squares[group] * surcharge
+        cost = load.dot(share)
+        if not is_even:
+            cost = cost / room + half_squares[group] * surcharge
         if group in closing:
             present = load[:, np.flatnonzero(last_of_class == group)] > 0
             cost += (present & (present.sum(0) == 1)).sum(1) * 2 * shares.shape[1]
         fold_of_group[group] = fold = cost.argmin()
-        load[fold] += shares[group]
+        loads[fold] += share
     return fold_of_group[group_of_row]
 
 
