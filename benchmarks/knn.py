@@ -7,6 +7,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from benchmarks.scaling import argument_parser, report_growth
 from benchmarks.timing import Comparison, report
+from eeg_torch.functional.products import matmul
 from eeg_torch.models.base import TrainingRows
 from eeg_torch.models.pipeline import Pipeline
 
@@ -33,7 +34,7 @@ def compare(n_rows: int, device: torch.device, n_columns: int = 200, n_queries: 
 
     def products() -> None:
         for chunk in on_device.split(256):
-            chunk @ rows.features.T
+            matmul(chunk, rows.features.T)
 
     work = f"k-NN, {n_queries} queries among {n_rows} × {n_columns}"
     return Comparison(work, ours, "scikit-learn, brute force", peer, "float32 matrix products", products, 1)

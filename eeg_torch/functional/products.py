@@ -18,16 +18,21 @@ def matmul(left: Tensor, right: Tensor) -> Tensor:
     if not (use_cpu_path(left) and use_cpu_path(right) and left.dtype in (torch.float32, torch.float64)):
         return left @ right
     rows, columns = left.numpy(force=True), right.numpy(force=True)
-    result = np.empty((*rows.shape[:-1], columns.shape[-1]), rows.dtype)
-    shares = torch.get_num_threads() if result.size * rows.shape[-1] >= _WORTH_SHARING else 1
-    # Whole, a matrix times its own transpose takes half the work.
-    if shares == 2 and left.data_ptr() == right.data_ptr():
-        shares = 1
-    step = max(1, math.ceil(rows.shape[-2] / shares))
-
-    def fill(start: int) -> None:
-        with np.errstate(all="ignore"):
-            np.matmul(rows[..., start : start + step, :], columns, out=result[..., start : start + step, :])
-
-    map_chunks(fill, range(0, rows.shape[-2], step))
+    shape, depth = (*rows.shape[:-1], columns.shape[-1]), rows.shape[-1]
+    shares = torch.get_num_threads() if math.prod(shape) * depth >= _WORTH_SHARING else 1
+    # Shared by depth, a matrix times its own transpose stays one, and takes half the work.
+    if shares > 1 and left.data_ptr() == right.data_ptr() and depth >= shares * shape[-1]:
+        products = map_chunks(lambda at: _product(rows[..., at], columns[..., at, :]), _spans(depth, shares))
+        return torch.from_numpy(sum(products[1:], products[0]))
+    result = np.empty(shape, rows.dtype)
+    map_chunks(lambda at: _product(rows[..., at, :], columns, result[..., at, :]), _spans(shape[-2], shares))
     return torch.from_numpy(result)
+
+
+def _product(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return np.matmul(left, right, out=out)
+
+
+def _spans(length: int, count: int) -> list[slice]:
+    return [slice(length * share // count, length * (share + 1) // count) for share in range(count)]

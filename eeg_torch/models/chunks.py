@@ -10,12 +10,10 @@ _CPU_BYTES = 16 * 2**20
 _GPU_BYTES = 512 * 2**20
 
 
-def in_chunks(
-    function: Callable[[Tensor], Tensor], table: Tensor, bytes_each: int, dim: int = 0, at_least: int = 1
-) -> Tensor:
+def in_chunks(function: Callable[[Tensor], Tensor], table: Tensor, bytes_each: int, dim: int = 0) -> Tensor:
     """``function`` of slices of ``table`` along ``dim``, rejoined; an index costs ``bytes_each``."""
     budget = _CPU_BYTES if table.device.type == "cpu" else _GPU_BYTES
-    size = max(at_least, budget // max(1, bytes_each))
+    size = max(1, budget // max(1, bytes_each))
     return torch.cat([function(chunk) for chunk in table.split(size, dim)], dim)
 
 

@@ -9,7 +9,7 @@ from eeg_torch.functional.cpu_chunks import map_chunks
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64, torch.bfloat16])
-@pytest.mark.parametrize("shape", [(37, 5), (3, 37, 5), (1, 5), (0, 5), (4, 0)], ids=str)
+@pytest.mark.parametrize("shape", [(37, 5), (3, 37, 5), (1, 5), (2, 5, 37), (0, 5), (4, 0)], ids=str)
 def test_a_product_equals_torchs(shape, dtype, two_threads, monkeypatch, device):
     monkeypatch.setattr(products, "_WORTH_SHARING", 0)
     left = torch.randint(-5, 6, shape, generator=torch.Generator().manual_seed(0)).to(device, dtype)

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from eeg_torch.functional.cpu_chunks import by_chunks
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.precision import full_precision
 from eeg_torch.functional.products import matmul
@@ -11,7 +12,8 @@ from eeg_torch.models.chunks import in_chunks
 
 _SPARE_CANDIDATES = 4
 _ROWS_FOR_CENTRE = 15
-_FEWEST_QUERIES_A_PRODUCT = 64
+_QUERIES_A_PRODUCT = 256
+_BYTES_WORTH_SHARING, _BYTES_AT_ONCE = 2**22, 2**28
 _BLOCK = 16
 
 
@@ -68,8 +70,13 @@ def _by_shortlist(queries: Tensor, references: Tensor, k: int) -> Tensor:
         return torch.where(settled.unsqueeze(1), candidates.gather(1, order[:, :k]), -1)
 
     bytes_each = references.element_size() * len(references) + 12 * n_candidates * n_columns
+    wanted = max(_QUERIES_A_PRODUCT * bytes_each, _BYTES_WORTH_SHARING)
+    chunk_bytes = min(wanted, _BYTES_AT_ONCE / torch.get_num_threads())
     with full_precision():
-        nearest = in_chunks(search, queries, bytes_each, at_least=_FEWEST_QUERIES_A_PRODUCT)
+        if len(queries) * bytes_each < _BYTES_WORTH_SHARING:
+            nearest = search(queries)
+        else:
+            nearest = by_chunks(search, queries, row_bytes=bytes_each, chunk_bytes=chunk_bytes)
     if (unsettled := nearest[:, 0] < 0).any():
         nearest[unsettled] = _by_every_distance(queries[unsettled], references, k)
     return nearest
