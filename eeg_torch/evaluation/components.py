@@ -1,4 +1,4 @@
-"""Joining things that are linked, directly or through others."""
+"""Joining things that are linked, directly or through others. SciPy's way is slow to import."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,12 @@ def join(groups: NDArray[np.int64], first: NDArray[np.int64], second: NDArray[np
     """
     if not len(first):
         return groups
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    count = int(groups.max()) + 1
-    links = coo_array((np.ones(len(first), dtype=bool), (groups[first], groups[second])), (count, count))
-    return connected_components(links, directed=False)[1].astype(np.int64)[groups]
+    lowest = np.arange(groups.max() + 1)  # of the groups that each is known to be joined with
+    one, other = groups[first], groups[second]
+    while (apart := one != other).any():
+        one, other = one[apart], other[apart]
+        np.minimum.at(lowest, np.maximum(one, other), np.minimum(one, other))
+        while ((further := lowest[lowest]) != lowest).any():
+            lowest = further
+        one, other = lowest[one], lowest[other]
+    return np.unique(lowest, return_inverse=True)[1].astype(np.int64)[groups]
