@@ -68,20 +68,15 @@ class DataFile:
         """A small file is hashed and then parsed, so the latest one read is kept."""
         global _latest
         file, content = _latest
-        if file is not self:
-            content = self._read_bytes()
-            if self.is_small:
-                _latest = self, content
+        if file is self:
+            return content
+        with self.open() as stream:
+            if not self.members:
+                require_fits(self, self.plain_size or 0)
+            content = stream.read()
+        if self.is_small:
+            _latest = self, content
         return content
-
-    def _read_bytes(self) -> bytes:
-        try:
-            with self._member() if self.members else io.FileIO(self.path) as stream:
-                if not self.members:
-                    require_fits(self, os.fstat(stream.fileno()).st_size)
-                return stream.read()
-        except _FAULTS as fault:
-            raise self._named(fault) from fault
 
     def listing(self) -> list[str]:
         """The members of this zip."""

@@ -11,8 +11,7 @@ from eeg_torch.data.data_file import DataFile
 from eeg_torch.data.formats.contents import Contents, array_contents, require_few_channels
 from eeg_torch.data.formats.layout import axes_of, matrix_contents
 from eeg_torch.data.options import ReadOptions, microvolts_per
-from eeg_torch.data.text.grid import SECONDS_PER, Grid, find_grid
-from eeg_torch.data.text.integer_column import integer_column
+from eeg_torch.data.text.grid import Grid, find_grid, seconds_per
 from eeg_torch.data.text.numbers import is_number, read_numbers
 from eeg_torch.data.text.sheet import Sheet, column_key, read_sheet
 from eeg_torch.data.text.time_column import only_rises, rate_and_stretches
@@ -27,7 +26,7 @@ _MOST_NAMED_CHANNELS_ASSUMED = 128
 
 
 def read_text(file: DataFile, options: ReadOptions) -> Contents:
-    if not options.header and (integers := integer_column(file.read_bytes())) is not None:
+    if not options.header and (integers := _column_of_integers(file)) is not None:
         return array_contents(integers[None])
     sheet = read_sheet(file, options, numeric=True)
     grid = find_grid(sheet)
@@ -42,6 +41,20 @@ def read_text(file: DataFile, options: ReadOptions) -> Contents:
         return matrix_contents(file, lambda: values, replace(options, layout="_".join(axes)))
     names = None if grid.numeric[0] else [sheet.cells(row)[0] for row in grid.rows]
     return _contents(sheet, values.T, names or [""] * len(values), [None] * len(values), None)
+
+
+def _column_of_integers(file: DataFile) -> NDArray[np.int64] | None:
+    """The plainest file, as in the Bonn set, parses several times faster this way."""
+    content = file.read_bytes().rstrip()
+    if not content[-1:].isdigit() or content.translate(None, b"0123456789-\r\n"):
+        return None
+    try:
+        values = np.fromstring(content, dtype=np.int64, sep=" ")
+    except ValueError:
+        return None
+    # An empty row or a lone minus sign would leave fewer numbers than lines.
+    lines = np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")) + 1
+    return values if len(values) == lines else None
 
 
 def _axes(sheet: Sheet, grid: Grid) -> list[str]:
@@ -104,8 +117,7 @@ def _by_columns(sheet: Sheet, grid: Grid) -> Contents:
     values = read_numbers(sheet, grid.rows, with_clock, grid.names)
     times: tuple[NDArray[np.float64], float | None] | None = None
     if clock is not None and grid.numeric[clock]:
-        unit = (grid.units[clock] or header[clock]).lower().replace("µ", "u")
-        values, times = values[:, :-1], (values[:, -1], SECONDS_PER.get(unit))
+        values, times = values[:, :-1], (values[:, -1], seconds_per(grid.units[clock] or header[clock]))
     elif clock is not None:
         times = _clock_times([sheet.cells(row, len(header))[clock] for row in grid.rows])
     if times is None:

@@ -10,7 +10,7 @@ from eeg_torch.data.text.numbers import is_empty, is_number
 from eeg_torch.data.text.sheet import Sheet
 from eeg_torch.errors import EEGTorchError, warn
 
-SECONDS_PER = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6}
+_SECONDS_PER = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6}
 _CELLS_SAMPLED = 4000
 _ROWS_SAMPLED = 40
 # A bare V is no unit: EOG_V is the vertical one.
@@ -165,7 +165,7 @@ def _may_be_damaged_samples(names: list[str]) -> bool:
 
 
 def _is_unit(text: str) -> bool:
-    return microvolts_per(text) is not None or text.lower().replace("µ", "u") in SECONDS_PER
+    return microvolts_per(text) is not None or seconds_per(text) is not None
 
 
 def _is_units_row(cells: list[str]) -> bool:
@@ -179,3 +179,7 @@ def _commented_header(sheet: Sheet, first: int, width: int) -> list[str]:
     names = sheet.split(sheet.comments.get(sheet.lines[first] - 1, ""))
     is_list = sheet.delimiter != " " and width > 1 and not any(" " in name for name in names)
     return names if len(names) == width and (is_list or any(map(is_electrode, names))) else []
+
+
+def seconds_per(unit: str) -> float | None:
+    return _SECONDS_PER.get(unit.lower().replace("µ", "u"))
