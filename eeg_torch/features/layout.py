@@ -6,10 +6,9 @@ Pooling puts its statistics in the place of the channels, pairs or components.
 """
 
 import json
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import combinations
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import combinations, groupby
 from typing import Any
 
 import torch
@@ -52,21 +51,19 @@ def _groups(plan: Plan, blocks: list[Block]) -> list[list[Block]]:
     """The blocks, of one scope each, whose columns run member by member together."""
     runs = [blocks]
     if plan.column_order == "measure":
-        runs = [
-            [part for block in blocks if block.branch is branch and (part := _part_of(block, measure))]
-            for branch in plan.branches
-            for measure in branch.measures
-        ]
+        parts = defaultdict(list)
+        for block in blocks:
+            for measure, part in _by_measure(block):
+                parts[id(block.branch), id(measure)].append(part)
+        runs = [parts[id(branch), id(measure)] for branch in plan.branches for measure in branch.measures]
     groups = [[block for block in run if block.scope == scope] for run in runs for scope in SCOPES]
     return [group for group in groups if group]
 
 
-def _part_of(block: Block, measure: Bound[Any]) -> Block | None:
-    places = [place for place, (owner, _) in enumerate(block.measures) if owner is measure]
-    if not places:
-        return None
-    span = slice(places[0], places[-1] + 1)
-    return replace(block, values=block.values[..., span], measures=block.measures[span])
+def _by_measure(block: Block) -> Iterator[tuple[Bound[Any], Block]]:
+    runs = [list(run) for _, run in groupby(block.measures, key=lambda label: id(label[0]))]
+    for run, values in zip(runs, block.values.split([len(run) for run in runs], -1), strict=True):
+        yield run[0][0], Block(values, block.scope, block.branch, block.bands, run)
 
 
 def name_columns(plan: Plan, blocks: list[Block], channels: Sequence[str]) -> list[str]:

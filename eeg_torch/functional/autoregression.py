@@ -10,7 +10,7 @@ from torch.nn.functional import pad
 from eeg_torch.errors import EEGTorchError, require_flag, require_int, require_number
 from eeg_torch.functional import fourier
 from eeg_torch.functional.constants import constant
-from eeg_torch.functional.inputs import as_signal, signal_transform
+from eeg_torch.functional.inputs import as_signal, signal_transform, widened
 from eeg_torch.functional.power_spectra import one_sided
 from eeg_torch.functional.window import Window
 
@@ -93,7 +93,7 @@ def burg(x: Tensor, order: int) -> list[Tensor]:
 def burg_order(x: Tensor | ArrayLike, max_order: int) -> Tensor:
     """``(...)``, int64: each signal's order from 1 to ``max_order`` by Akaike's criterion."""
     signal = as_signal(x)
-    centred = Window(signal.to(torch.promote_types(signal.dtype, torch.float32))).centred
+    centred = Window(widened(signal)).centred
     return fit_lattice(centred, max_order).best_order(signal.shape[-1]).squeeze(-1)
 
 

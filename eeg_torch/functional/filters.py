@@ -113,14 +113,18 @@ def _apply(x: Tensor, design: _Design, zero_phase: bool, settled: bool) -> Tenso
         transient = constant(x, _step_transient, design, min(samples, design.response_length))
         return result.addcmul(first, pad(transient, (0, samples - len(transient))))
     edge = min(design.padding, samples - 1)
-    x = x - first
-    before = -x[..., 1 : edge + 1].flip(-1)
-    after = 2 * x[..., -1:] - x[..., samples - 1 - edge : -1].flip(-1)
-    result = torch.cat([before, x, after], -1)
+    result = with_odd_reflections(x - first, edge)
     for _ in range(2):
         result = _from_steady_state(result, design).flip(-1)
     result = result[..., edge : edge + samples]
     return result + first if design.passes_offset else result.contiguous()
+
+
+def with_odd_reflections(x: Tensor, edge: int) -> Tensor:
+    """``x`` with ``edge`` samples more at each end, turned about the end's own sample."""
+    before = 2 * x[..., :1] - x[..., 1 : edge + 1].flip(-1)
+    after = 2 * x[..., -1:] - x[..., x.shape[-1] - 1 - edge : -1].flip(-1)
+    return torch.cat([before, x, after], -1)
 
 
 def _from_steady_state(x: Tensor, design: _Design) -> Tensor:

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.functional.constants import constant
+from eeg_torch.functional.filters import with_odd_reflections
 from eeg_torch.functional.pieces import by_rows
 
 Edges = tuple[tuple[float, float], ...]
@@ -25,9 +26,7 @@ def band_energies(x: Tensor, sfreq: float, bands: Edges, memory_mb: float) -> Te
     responses = constant(x, _responses, bands, sfreq, reach, size)
 
     def energies(rows: Tensor) -> Tensor:
-        before = 2 * rows[:, :1] - rows[:, 1 : edge + 1].flip(-1)
-        after = 2 * rows[:, -1:] - rows[:, samples - 1 - edge : -1].flip(-1)
-        spectrum = torch.fft.rfft(torch.cat([before, rows, after], -1), size)
+        spectrum = torch.fft.rfft(with_odd_reflections(rows, edge), size)
         filtered = torch.fft.irfft(spectrum.unsqueeze(1) * responses, size)
         return filtered[..., edge : edge + samples].square().sum(-1)
 

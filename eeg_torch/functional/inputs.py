@@ -42,7 +42,7 @@ def _first_number(nested: Any) -> Any:
     return _first_number(nested[0]) if isinstance(nested, list | tuple) else nested
 
 
-def _widened(x: Tensor) -> Tensor:
+def widened(x: Tensor) -> Tensor:
     return x if x.dtype == torch.float64 else x.float()
 
 
@@ -60,7 +60,7 @@ def signal_transform(
         if not signal.shape[-1]:
             raise EEGTorchError(f"The signal has no samples: its shape is {tuple(signal.shape)}, time last.")
         with full_precision():
-            result: Any = function(_widened(signal), *args, **kwargs)
+            result: Any = function(widened(signal), *args, **kwargs)
         if isinstance(result, Tensor):
             return result.to(signal.dtype)
         return [part.to(signal.dtype) for part in result]
@@ -78,7 +78,7 @@ def as_bands(bands: Sequence[Tensor | ArrayLike]) -> tuple[list[Tensor], torch.d
     if len({(band.shape[:-1], band.dtype, band.device) for band in signals}) > 1:
         found = "; ".join(f"{tuple(band.shape)} {band.dtype} on {band.device}" for band in signals)
         raise EEGTorchError(f"The bands must share their leading axes, dtype and device. Found: {found}.")
-    return [_widened(band) for band in signals], signals[0].dtype
+    return [widened(band) for band in signals], signals[0].dtype
 
 
 def offset_of(x: Tensor) -> Tensor:

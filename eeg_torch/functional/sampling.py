@@ -9,7 +9,7 @@ from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int, require_number
 from eeg_torch.functional.constants import constant
-from eeg_torch.functional.inputs import as_signal, signal_transform
+from eeg_torch.functional.inputs import as_signal, signal_transform, widened
 from eeg_torch.functional.window import Window, split_windows
 
 
@@ -52,7 +52,7 @@ def optimum_allocation(x: Tensor | ArrayLike, segments: int = 4, size: int | Non
     signal = as_signal(x)
     if signal.ndim < 2:
         raise EEGTorchError("optimum_allocation takes (..., channel, time). For one signal, pass x[None].")
-    signal = signal.detach().to(torch.promote_types(signal.dtype, torch.float32))
+    signal = widened(signal.detach())
     samples = signal.shape[-1]
     equal = split_windows(signal, require_int("segments", segments))
     size = sample_size(samples) if size is None else require_int("size", size)

@@ -19,7 +19,7 @@ from eeg_torch.data.window_labels import ICTAL, INTERICTAL, PREICTAL, Labelling
 from eeg_torch.errors import EEGTorchError, recorded_warnings, warn
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.models.alarms import Grid
-from eeg_torch.workflows.job import Config, Progress, skips_unreadable
+from eeg_torch.workflows.job import Config, Progress, skips_unreadable, unless_skipped
 
 _HOW_TO_ANNOTATE = (
     "Give each an events file (one that lists no seizure is enough), or a label such as interictal or ictal "
@@ -78,9 +78,8 @@ def annotated_part(
             try:
                 source = entry.open()
             except EEGTorchError as fault:
-                if skips_unreadable(config):
-                    continue  # extraction meets the same fault, and lists it
-                raise EEGTorchError(f"{fault} To go on without it, add unreadable=skip.") from fault
+                unless_skipped(fault, skips_unreadable(config))
+                continue  # extraction meets the same fault, and lists it
             with recorded_warnings() as doubts:
                 seizures = seizures_of(entry, source, uncounted)
             if seizures is None and (doubts or not entry.label):

@@ -10,7 +10,6 @@ from eeg_torch.data.dataset import Entry
 from eeg_torch.data.sets import open_data_set
 from eeg_torch.data.task import apply_task
 from eeg_torch.errors import EEGTorchError, require_flag, require_int
-from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.formats import check_ending, files_of, write_features
 from eeg_torch.features.subbands import subband_spec
 from eeg_torch.features.table import FeatureTable
@@ -81,9 +80,7 @@ def _stream(
     data_set, _ = apply_task(open_data_set(config["data"]), config["task"])
     extraction = Extraction.from_config(config, data_set.entries, device)
     if export.subbands:
-        measuring = extraction.extractor
-        extractor = Extractor(subband_spec(measuring.spec), measuring.sfreq, measuring.memory_mb)
-        extraction = replace(extraction, extractor=extractor.to(device))
+        extraction = extraction.with_spec(subband_spec(extraction.extractor.spec))
     stream = FeatureStream(
         replace(data_set, entries=shard.share(data_set.entries)), extraction, config, progress
     )

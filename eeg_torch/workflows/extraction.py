@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -70,6 +70,11 @@ class Extraction:
         description = self.description | ({"channels": "any"} if self.extractor.pools_channels else {})
         settings = description, self.nonfinite, self.resamples, self.device.type
         return content_key(__version__, settings, _plugin_sources())
+
+    def with_spec(self, spec: dict[str, Any]) -> Self:
+        """The same rows, measured in another way."""
+        extractor = Extractor(spec, self.extractor.sfreq, self.extractor.memory_mb)
+        return replace(self, extractor=extractor.to(self.device))
 
     def conform(self, source: Source, name: str) -> Source:
         sfreq = self.extractor.sfreq

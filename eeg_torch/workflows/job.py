@@ -32,6 +32,12 @@ def start_job(config: Config) -> torch.device:
     return choose_device(config["device"])
 
 
+def unless_skipped(fault: EEGTorchError, skips: bool) -> None:
+    """Raises the fault of one recording, with its way out, unless the job goes on without such recordings."""
+    if not skips:
+        raise EEGTorchError(f"{fault} To go on without it, add unreadable=skip.") from fault
+
+
 def skips_unreadable(config: Config) -> bool:
     return require_choice("unreadable", config["unreadable"], ("error", "skip")) == "skip"
 

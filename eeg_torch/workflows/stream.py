@@ -17,7 +17,7 @@ from eeg_torch.features.cache import Cache, content_key
 from eeg_torch.features.table import TEXT_FIELDS, FeatureTable
 from eeg_torch.workflows.blocks import Block, batches, blocks_of, store
 from eeg_torch.workflows.extraction import Extraction
-from eeg_torch.workflows.job import Config, Progress, from_section, skips_unreadable
+from eeg_torch.workflows.job import Config, Progress, from_section, skips_unreadable, unless_skipped
 from eeg_torch.workflows.read_ahead import read_ahead
 
 
@@ -146,8 +146,7 @@ class FeatureStream:
                     kept += len(block.start_s)
                     yield block
             except EEGTorchError as fault:
-                if not self._skips:
-                    raise EEGTorchError(f"{fault} To go on without it, add unreadable=skip.") from fault
+                unless_skipped(fault, self._skips)
                 self.meta["skipped"].append({"recording": entry.name, "reason": str(fault), "rows": kept})
                 warn(f"Skipped {entry.name}{f' after its first {kept} rows' if kept else ''}: {fault}")
 

@@ -18,7 +18,6 @@ from eeg_torch.evaluation.detector_training import CANDIDATES, Annotated, Detect
 from eeg_torch.evaluation.detector_validation import cross_validate_detector, describe_rule
 from eeg_torch.evaluation.events import LONGEST_EVENT_S
 from eeg_torch.evaluation.folds import CrossValidation
-from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.models.alarms import AlarmRule
 from eeg_torch.models.background import LEVEL_MEASURE, UNTRUSTED_S, level_columns
@@ -149,8 +148,7 @@ def _extraction(config: Config, data_set: DataSet, device: torch.device) -> Extr
     if level_columns(extractor.columns(extraction.channels, extraction.windowing.size(extractor.sfreq))):
         return extraction
     spec = extractor.spec
-    spec = spec | {"branches": [*spec["branches"], {"measures": [LEVEL_MEASURE]}]}
-    return replace(extraction, extractor=Extractor(spec, extractor.sfreq, extractor.memory_mb).to(device))
+    return extraction.with_spec(spec | {"branches": [*spec["branches"], {"measures": [LEVEL_MEASURE]}]})
 
 
 def _recordings(

@@ -175,6 +175,19 @@ def test_labelled_clips_mix_in_and_unannotated_recordings_are_named(cli, tmp_pat
     assert (metrics["events"], metrics["accuracy"], metrics["data"]["rows"]) == (None, None, 119 + 9)
 
 
+def test_training_stops_at_an_unreadable_recording_or_lists_it(cli, tmp_path):
+    signal, (seizure,) = simulated(12)
+    saved(tmp_path / "whole.npy", signal)
+    (tmp_path / "broken.npy").write_bytes(b"\0" * 200)
+    (tmp_path / "sz.tsv").write_text(f"{HEADER}{seizure.onset}\t{seizure.duration}\tsz\n")
+    (tmp_path / "all.csv").write_text("path,subject,events\nwhole.npy,a,sz.tsv\nbroken.npy,a,sz.tsv")
+    command = "train", "experiment=detection", "data=manifest", "data.root=all.csv", "data.sfreq=128"
+    refusal = cli(*command, "out=run", fails=True).err
+    assert "broken.npy" in refusal and "unreadable=skip" in refusal
+    cli(*command, "unreadable=skip", "report=false", "out=run")
+    assert [one["recording"] for one in metrics_of(tmp_path / "run")["data"]["skipped"]] == ["broken.npy"]
+
+
 def test_the_chb_mit_clips_go_from_edf_to_events(cli, real_data, tmp_path):
     clips = [real_data / "continuous" / f"chb01_03_{name}.edf" for name in ("Seizure", "NonSeizure")]
     (tmp_path / "sz.tsv").write_text(f"{HEADER}1\t40\tsz\n")

@@ -4,7 +4,7 @@ from typing import Any
 
 from torch import Tensor
 
-from eeg_torch.features.decompositions.fourier import named_bands
+from eeg_torch.features.decompositions.fourier import band_count, named_bands
 from eeg_torch.features.decompositions.wavelets import discrete_wavelet_bands
 from eeg_torch.features.parts import Band, register_decomposition
 from eeg_torch.functional.filters import butterworth
@@ -13,16 +13,12 @@ _LOW_EDGES = {"delta": 0, "theta": 4, "alpha": 8, "beta": 16, "gamma": 32}
 _SOURCE = "Falkoun and Ouakouak 2020"
 
 
-def _growth(options: Any) -> int:
-    return len(options["bands"] if isinstance(options["bands"], list | dict) else _LOW_EDGES)
-
-
 @register_decomposition(
     "butterworth_bands",
     formula="a Butterworth filter for each band; by default `butter_delta` to `butter_gamma`, with edges at "
     "0, 4, 8, 16 and 32 Hz and Nyquist",
     source=_SOURCE,
-    growth=_growth,
+    growth=band_count(_LOW_EDGES),
 )
 def butterworth_bands(
     x: Tensor, sfreq: float, bands: Any = None, order: int = 2, zero_phase: bool = True
@@ -44,7 +40,7 @@ def butterworth_bands(
     formula="the last approximation and detail of a DWT of each of the `butterworth_bands`: "
     "`butter_delta_dwt_aJ`, `butter_delta_dwt_dJ` and so on",
     source=_SOURCE,
-    growth=_growth,
+    growth=band_count(_LOW_EDGES),
 )
 def butterworth_wavelet_bands(
     x: Tensor,

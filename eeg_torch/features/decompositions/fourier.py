@@ -1,7 +1,7 @@
 """Frequency bands cut out of the FFT."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sized
 from typing import Any
 
 from torch import Tensor
@@ -33,6 +33,11 @@ def named_bands(bands: Any, sfreq: float, samples: int) -> dict[str, tuple[float
     return edges
 
 
+def band_count(default: Sized) -> Callable[[Any], int]:
+    """The growth of a decomposition that gives a whole signal for each of its ``bands``."""
+    return lambda options: len(options["bands"] if isinstance(options["bands"], list | dict) else default)
+
+
 def _edges(band: Any) -> tuple[float, float]:
     if not isinstance(band, list) or len(band) != 2:
         raise EEGTorchError(f"Each band is [low, high] in Hz, as in [[4, 8], [8, 13]], not {band!r}.")
@@ -60,7 +65,7 @@ def _rhythms(sfreq: float, samples: int) -> dict[str, tuple[float, float]]:
     formula="the FFT masked to low ≤ f < high and inverted; by default `fft_delta` to `fft_gamma`, "
     "with edges at 0.5, 4, 8, 13, 30 and 60 Hz",
     source="Al Ghayab et al. 2018, Soft Computing",
-    growth=lambda options: len(options["bands"] if isinstance(options["bands"], list | dict) else RHYTHMS),
+    growth=band_count(RHYTHMS),
 )
 def fourier_bands(x: Tensor, sfreq: float, bands: Any = None) -> list[Band]:
     edges = named_bands(bands, sfreq, x.shape[-1])
