@@ -1,4 +1,4 @@
-"""Bonn's text files to DWT features to a ten-fold score of AB-CD-E, from a cold cache.
+"""Bonn's text files to DWT features to a ten-fold score of AB-CD-E. The cache is cold unless stated.
 
 python -m benchmarks.whole_job BONN [--device cuda] [--start-up | --scaling]
 """
@@ -87,14 +87,14 @@ def config_of(*overrides: str) -> Config:
     return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
 
 
-def with_cold_cache(config: Config, scratch: str) -> Config:
-    return {**config, "cache": {"enabled": True, "dir": tempfile.mkdtemp(dir=scratch)}}
+def with_cache(config: Config, scratch: str, cold: bool = True) -> Config:
+    return {**config, "cache": {"enabled": True, "dir": tempfile.mkdtemp(dir=scratch) if cold else scratch}}
 
 
-def to_the_score(config: Config, scratch: str) -> Result:
+def to_the_score(config: Config, scratch: str, cold: bool = True) -> Result:
     """The first two stages of ``train``. They give every score, with its interval and its folds."""
     device, cv = torch.device(config["device"]), CrossValidation()
-    labelled = labelled_features(with_cold_cache(config, scratch), cv.group, device, no_progress)
+    labelled = labelled_features(with_cache(config, scratch, cold), cv.group, device, no_progress)
     table, grouping = labelled.table, labelled.grouping
     pipeline = partial(Pipeline, config["steps"], config["head"])
     evaluation = cross_validate(table, list(labelled.task), grouping, cv, pipeline, 0, device)
@@ -102,7 +102,7 @@ def to_the_score(config: Config, scratch: str) -> Result:
 
 
 def whole_train(config: Config, scratch: str) -> None:
-    train(with_cold_cache(config, scratch), Path(tempfile.mkdtemp(dir=scratch)))
+    train(with_cache(config, scratch), Path(tempfile.mkdtemp(dir=scratch)))
 
 
 def check_agreement(head: str, ours: Result, theirs: Result) -> None:
@@ -126,6 +126,8 @@ def comparisons(options: argparse.Namespace, scratch: str) -> Iterator[timing.Co
         if head == "svm":
             calibrated = "The same, with probabilities", partial(peer, options.bonn, CALIBRATED_SVM)
             yield timing.Comparison("Files to the score, svm, both calibrated", ours, *calibrated, *floor)
+        again = partial(to_the_score, config, scratch, cold=False)
+        yield timing.Comparison(f"Files to the score, {head}, features cached", again, *theirs, *floor)
         whole = partial(whole_train, config, scratch)
         yield timing.Comparison(f"All of train (model, files, report), {head}", whole, *theirs, *floor)
 
