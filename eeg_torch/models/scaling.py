@@ -8,8 +8,7 @@ from eeg_torch.models.chunks import by_columns
 
 def mean_and_gain(features: Tensor) -> tuple[Tensor, Tensor]:
     """Each column's mean and the reciprocal of its SD, in float64. The gain of a constant column is zero."""
-    of_columns = _at_any_scale if features.dtype == torch.float64 else _mean_and_deviation
-    mean, deviation = by_columns(of_columns, features)
+    mean, deviation = by_columns(_mean_and_deviation, features)
     gain = torch.where(deviation > 0, 1 / deviation, 0)
     return mean.clone(), gain.clamp(max=torch.finfo(features.dtype).max)
 
@@ -28,14 +27,9 @@ def principal_axes(centred: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _mean_and_deviation(columns: Tensor) -> Tensor:
-    shifted = columns - columns[0]  # a constant column is exactly zero
-    rest = shifted.mean(0)
-    return torch.stack([columns[0] + rest, shifted.sub_(rest).square_().mean(0).sqrt()])
-
-
-def _at_any_scale(columns: Tensor) -> Tensor:
-    """The squares of float32 values always fit in float64. Those of float64 values do within [0, 1]."""
+    # Within [0, 1] no square overflows or vanishes, and a constant column is exactly zero.
     low = columns.amin(0)
     span = columns.amax(0) - low
-    mean, deviation = _mean_and_deviation((columns - low).div_(torch.where(span > 0, span, 1)))
-    return torch.stack([low + span * mean, span * deviation])
+    unit = (columns - low).div_(torch.where(span > 0, span, 1))
+    mean = unit.mean(0)
+    return torch.stack([low + span * mean, span * unit.sub_(mean).square_().mean(0).sqrt()])
