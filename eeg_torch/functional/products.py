@@ -9,17 +9,20 @@ from torch import Tensor
 from eeg_torch.functional.cpu_chunks import map_chunks
 from eeg_torch.functional.dispatch import use_cpu_path
 
-# Multiplications below which waking another thread costs more than it saves.
-_WORTH_SHARING = 2**27
+# In multiplications. Between the two, torch's threads win: they are awake, and ours would compete with them.
+_MOST_ON_ONE_THREAD = 2**26
+_FEWEST_FOR_EACH_THREAD = 2**28
 
 
 def matmul(left: Tensor, right: Tensor) -> Tensor:
     """``left @ right`` for matrices, or for batches of them with equal leading axes."""
-    if not (use_cpu_path(left) and use_cpu_path(right) and left.dtype in (torch.float32, torch.float64)):
+    shape, depth = (*left.shape[:-1], right.shape[-1]), left.shape[-1]
+    work = math.prod(shape) * depth
+    shares = torch.get_num_threads() if work > _MOST_ON_ONE_THREAD else 1
+    suits_numpy = use_cpu_path(left) and use_cpu_path(right) and left.dtype in (torch.float32, torch.float64)
+    if not suits_numpy or (shares > 1 and work < shares * _FEWEST_FOR_EACH_THREAD):
         return left @ right
     rows, columns = left.numpy(force=True), right.numpy(force=True)
-    shape, depth = (*rows.shape[:-1], columns.shape[-1]), rows.shape[-1]
-    shares = torch.get_num_threads() if math.prod(shape) * depth >= _WORTH_SHARING else 1
     # Shared by depth, a matrix times its own transpose stays one, and takes half the work.
     if shares > 1 and left.data_ptr() == right.data_ptr() and depth >= shares * shape[-1]:
         products = map_chunks(lambda at: _product(rows[..., at], columns[..., at, :]), _spans(depth, shares))

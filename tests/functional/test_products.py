@@ -11,7 +11,8 @@ from eeg_torch.functional.cpu_chunks import map_chunks
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64, torch.bfloat16])
 @pytest.mark.parametrize("shape", [(37, 5), (3, 37, 5), (1, 5), (2, 5, 37), (0, 5), (4, 0)], ids=str)
 def test_a_product_equals_torchs(shape, dtype, two_threads, monkeypatch, device):
-    monkeypatch.setattr(products, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(products, "_MOST_ON_ONE_THREAD", 0)
+    monkeypatch.setattr(products, "_FEWEST_FOR_EACH_THREAD", 0)
     left = torch.randint(-5, 6, shape, generator=torch.Generator().manual_seed(0)).to(device, dtype)
     for right in (left.mT, left.flip(-1).mT[..., :7]):
         assert torch.equal(products.matmul(left, right), left @ right)

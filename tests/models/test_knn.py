@@ -9,6 +9,7 @@ from eeg_torch.errors import EEGTorchError
 from eeg_torch.functional.dispatch import portable_path
 from eeg_torch.models import chunks
 from eeg_torch.models.base import HEADS, Head
+from eeg_torch.models.heads import neighbours
 from eeg_torch.models.heads.neighbours import nearest_neighbours
 from tests.models.blobs import blobs, fitted, rows_of
 
@@ -27,12 +28,15 @@ TABLES = {
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
 @pytest.mark.parametrize("table", TABLES)
-def test_neighbours_are_exact_and_stable_on_both_paths(table, dtype, device, monkeypatch):
+def test_neighbours_are_exact_and_stable_on_both_paths(table, dtype, device, monkeypatch, two_threads):
     monkeypatch.setattr(chunks, "_CPU_BYTES", 2**16)
     queries, references = TABLES[table](blobs(300, 4, dtype=dtype).features).split([100, 200])
     squares = np.square(queries.double().numpy()[:, None] - references.double().numpy()).sum(2)
     expected = np.argsort(squares, axis=1, kind="stable")[:, :5].tolist()
     queries, references = queries.to(device), references.to(device)
+    assert nearest_neighbours(queries, references, 5).tolist() == expected
+    monkeypatch.setattr(neighbours, "_BYTES_WORTH_SHARING", 0)
+    monkeypatch.setattr(neighbours, "_BYTES_AT_ONCE", 2**16)
     assert nearest_neighbours(queries, references, 5).tolist() == expected
     with portable_path():
         assert nearest_neighbours(queries, references, 5).tolist() == expected

@@ -13,7 +13,7 @@ from eeg_torch.models.chunks import in_chunks
 _SPARE_CANDIDATES = 4
 _ROWS_FOR_CENTRE = 15
 _QUERIES_A_PRODUCT = 256
-_BYTES_WORTH_SHARING, _BYTES_AT_ONCE = 2**22, 2**28
+_FEWEST_BYTES_A_CHUNK, _BYTES_WORTH_SHARING, _BYTES_AT_ONCE = 2**22, 2**25, 2**28
 _BLOCK = 16
 
 
@@ -70,7 +70,7 @@ def _by_shortlist(queries: Tensor, references: Tensor, k: int) -> Tensor:
         return torch.where(settled.unsqueeze(1), candidates.gather(1, order[:, :k]), -1)
 
     bytes_each = references.element_size() * len(references) + 12 * n_candidates * n_columns
-    wanted = max(_QUERIES_A_PRODUCT * bytes_each, _BYTES_WORTH_SHARING)
+    wanted = max(_QUERIES_A_PRODUCT * bytes_each, _FEWEST_BYTES_A_CHUNK)
     chunk_bytes = min(wanted, _BYTES_AT_ONCE / torch.get_num_threads())
     with full_precision():
         if len(queries) * bytes_each < _BYTES_WORTH_SHARING:
