@@ -1,6 +1,6 @@
 """Bonn's text files to DWT features to a ten-fold score of AB-CD-E. The cache is cold unless stated.
 
-python -m benchmarks.whole_job BONN [--device cuda] [--start-up | --scaling]
+python -m benchmarks.whole_job BONN [--device cuda] [--start-up | --scaling | --stages]
 """
 
 import argparse
@@ -8,10 +8,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, cast
+from unittest.mock import patch
 
 import numpy as np
 import pywt
@@ -44,6 +48,16 @@ CALIBRATED_SVM = CalibratedClassifierCV(SVC(C=10), cv=3, ensemble=False)
 # The two deal groups into folds in their own ways, which moves the score.
 _SCORE_TOLERANCE = 0.02
 _COPIES = 10
+_STAGES = {
+    "Parsing": "eeg_torch.data.dataset.Entry.open",
+    "Reading and hashing": "eeg_torch.data.dataset.Entry.digest",
+    "Windows, checks and the cache": "eeg_torch.workflows.stream.FeatureStream.table",
+    "The extractor": "eeg_torch.features.extractor.Extractor.forward",
+    "Twins and groups": "eeg_torch.workflows.labelled.groups_in",
+    "Fitting": "eeg_torch.models.pipeline.Pipeline.fit",
+    "Predicting": "eeg_torch.models.pipeline.Pipeline.forward",
+    "Scores": "eeg_torch.evaluation.cross_validate.evaluation_of",
+}
 
 # The features, each row's group, and the balanced accuracy.
 Result = tuple[NDArray[np.floating], NDArray[np.integer], float]
@@ -87,6 +101,11 @@ def config_of(*overrides: str) -> Config:
     return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
 
 
+def on_bonn(options: argparse.Namespace, head: str) -> Config:
+    data = "data=bonn", f"data.root='{options.bonn}'", "task=AB-CD-E"
+    return config_of(*data, f"head={head}", f"device={options.device}")
+
+
 def with_cache(config: Config, scratch: str, cold: bool = True) -> Config:
     return {**config, "cache": {"enabled": True, "dir": tempfile.mkdtemp(dir=scratch) if cold else scratch}}
 
@@ -117,8 +136,7 @@ def comparisons(options: argparse.Namespace, scratch: str) -> Iterator[timing.Co
     files = files_in(options.bonn)
     floor = "Reading the bytes", lambda: [file.read_bytes() for file in files]
     for head, their_head in PEER_HEADS.items():
-        data = "data=bonn", f"data.root='{options.bonn}'", "task=AB-CD-E"
-        config = config_of(*data, f"head={head}", f"device={options.device}")
+        config = on_bonn(options, head)
         theirs = "NumPy, PyWavelets, scikit-learn", partial(peer, options.bonn, their_head)
         ours = partial(to_the_score, config, scratch)
         check_agreement(head, ours(), peer(options.bonn, their_head))
@@ -182,6 +200,36 @@ def scaling(options: argparse.Namespace, scratch: str) -> None:
         timing.print_row(head, f"{small:.2f} s", f"{large:.2f} s", f"{large / small:.1f}x", *peaks)
 
 
+def stages(options: argparse.Namespace, scratch: str) -> None:
+    """Where the time goes. A stage is given without the stages that it calls."""
+    spent: Counter[str] = Counter()
+    running: list[str] = []
+
+    def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def run(*arguments: Any, **named: Any) -> Any:
+            running.append(stage)
+            start = time.perf_counter()
+            result = function(*arguments, **named)
+            seconds = time.perf_counter() - start
+            spent[running.pop()] += seconds
+            spent.subtract(dict.fromkeys(running[-1:], seconds))
+            return result
+
+        return run
+
+    timing.print_header("Head", *_STAGES, "The rest")
+    for head in PEER_HEADS:
+        config = on_bonn(options, head)
+        to_the_score(config, scratch)
+        spent.clear()
+        with ExitStack() as patches:
+            for stage, name in _STAGES.items():
+                patches.enter_context(patch(name, timed(stage, resolve_name(name))))
+            for _ in range(options.repeats):
+                timed("The rest", to_the_score)(config, scratch)
+        timing.print_row(head, *(f"{spent[stage] / spent.total():.0%}" for stage in (*_STAGES, "The rest")))
+
+
 def against_the_peer(options: argparse.Namespace, scratch: str) -> None:
     timing.report(list(comparisons(options, scratch)), options)
 
@@ -191,6 +239,7 @@ def main() -> None:
     parser.add_argument("bonn", type=lambda name: Path(name).absolute(), help="the folder of the text files")
     parser.add_argument("--start-up", dest="run", action="store_const", const=start_up)
     parser.add_argument("--scaling", dest="run", action="store_const", const=scaling)
+    parser.add_argument("--stages", dest="run", action="store_const", const=stages)
     options = parser.parse_args()
     run: Callable[[argparse.Namespace, str], None] = options.run or against_the_peer
     with tempfile.TemporaryDirectory() as scratch:
