@@ -22,6 +22,7 @@ _FIRST_ROWS_A_SIDE = 25
 _OVERSHOOTING = 0.2
 _GROWTH, _DECAY, _LAST_DECAY = 2.0, 0.4, 0.01
 _LEAST_RIDGE = 1e-11  # as a share of the trace
+_ROUNDING = 9e-8  # class weights are float32
 _SLACK = 0.4 * TOLERANCE  # on either side of the bias
 
 
@@ -84,7 +85,7 @@ def _solve(kernel: Array, targets: Array, low: Array, high: Array, start: Array 
         leaving = size - np.count_nonzero(stays)
         joining = (urge >= _SLACK).nonzero()[0]
         if not len(joining) and abs(beta.sum()) <= 1e-9 * np.abs(after).sum():
-            return beta
+            return _without_rounding(beta, low, high)
         urge[working] = 0
         joining = joining[urge.take(joining) > 0]
         most = min(max(_FEWEST_JOINING, int(np.count_nonzero(beta)) // 2), _MOST_JOINING)
@@ -97,6 +98,12 @@ def _solve(kernel: Array, targets: Array, low: Array, high: Array, start: Array 
         # An empty set could not restore Σβ = 0.
         working = np.concatenate([working[stays] if leaving < size else working, joining])
     return None
+
+
+def _without_rounding(beta: Array, low: Array, high: Array) -> Array:
+    """A row that only rounding keeps off its bound would pin the bias to one end of its range."""
+    bounds = np.where(beta - low < high - beta, low, high)
+    return bounds if np.abs(bounds - beta).sum() <= _ROUNDING * np.abs(beta).sum() else beta
 
 
 def _nearest_the_border(kernel: Array, low: Array, high: Array) -> NDArray[np.intp]:

@@ -113,6 +113,16 @@ def test_splitting_takes_over_where_working_sets_give_up(most_rows, n_given_up, 
     assert blocks == [n_given_up]
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_bias_is_midway_where_every_row_is_at_its_bound(dtype, either_first_stage):
+    x, _ = blobs(80, 2)
+    for n_first in range(20, 40):
+        y = (np.arange(80) >= n_first).astype(np.int64)
+        head = fitted(SVM(c=1e-3, class_weight="balanced"), x.astype(dtype), y)
+        # Any bias between about -1 and 1 is optimal, and either end would call every row one class.
+        assert abs(head.bias.item()) < 0.1
+
+
 def test_the_portable_path_matches_scikit_learn():
     with portable_path():
         assert_matches_svc(*blobs(500, n_columns=2), 200, kernel="poly", degree=2)
