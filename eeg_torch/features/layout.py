@@ -25,15 +25,17 @@ def arrange(plan: Plan, blocks: list[Block]) -> Tensor:
     """(row, feature) from blocks that hold every channel."""
     pieces = []
     for group in _groups(plan, blocks):
-        values = _joined([block.values.flatten(2) for block in group])
+        # Flattening copies, so bands with the same windows and measures are joined first.
+        alike = groupby((block.values for block in group), key=lambda values: values.shape[3:])
+        values = _joined([_joined(list(bands), 2).flatten(2) for _, bands in alike])
         if plan.pool and group[0].scope != "all":
             values = _pooled(values, plan.pool)
         pieces.append(values.flatten(1))
     return _joined(pieces)
 
 
-def _joined(pieces: list[Tensor]) -> Tensor:
-    return torch.cat(pieces, -1) if len(pieces) > 1 else pieces[0]
+def _joined(pieces: list[Tensor], dim: int = -1) -> Tensor:
+    return torch.cat(pieces, dim) if len(pieces) > 1 else pieces[0]
 
 
 def _pooled(values: Tensor, pool: list[str]) -> Tensor:

@@ -135,7 +135,8 @@ class Window:
         return self.shared(Window._std, ddof)
 
     def _std(self, ddof: int) -> Tensor:
-        return root(self.moment(2) * (self.length / max(self.length - ddof, 1))) * self.scale
+        variance = self.moment(2) * (self.length / max(self.length - ddof, 1)) if ddof else self.moment(2)
+        return root(variance) * self.scale
 
     def quantile(self, q: float) -> Tensor:
         """Interpolated linearly between ranks, as in NumPy."""

@@ -10,11 +10,11 @@ from tests.portability import Cost, count_cost
 
 # The most operator calls and host syncs for a chunk. The calls have room for other versions of torch.
 CEILINGS = {
-    "bank": Cost(2800, 1),
+    "bank": Cost(1620, 1),
     "dct": Cost(65, 1),
-    "detection": Cost(250, 1),
+    "detection": Cost(120, 1),
     "douglas_peucker": Cost(1400, 7),
-    "dwt": Cost(165, 1),
+    "dwt": Cost(158, 1),
     "fft_bands": Cost(45, 1),
     "iterative_filtering": Cost(560, 1),
     "mne_features": Cost(1050, 2),
@@ -22,7 +22,7 @@ CEILINGS = {
     "raw": Cost(10, 1),
     "srs": Cost(48, 1),
     "stats": Cost(70, 1),
-    "tqwt": Cost(310, 1),
+    "tqwt": Cost(298, 1),
 }
 FOR_A_NEW_PRESET = Cost(2800, 1)
 
