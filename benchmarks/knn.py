@@ -7,7 +7,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from benchmarks.scaling import argument_parser, report_growth
 from benchmarks.timing import Comparison, report
-from eeg_torch.functional.products import matmul
+from eeg_torch.functional.cpu.products import matmul
 from eeg_torch.models.base import TrainingRows
 from eeg_torch.models.pipeline import Pipeline
 

@@ -17,8 +17,8 @@ from omegaconf import OmegaConf
 from benchmarks import timing
 from eeg_torch.evaluation.cross_validate import training_rows
 from eeg_torch.evaluation.folds import CrossValidation, make_splits
-from eeg_torch.workflows.job import no_progress
-from eeg_torch.workflows.labelled import labelled_features
+from eeg_torch.evaluation.labelled import labelled_features
+from eeg_torch.extraction.job import no_progress
 from eeg_torch.workflows.train import train
 
 TASKS = {

@@ -19,8 +19,8 @@ import eeg_torch as et
 from benchmarks.timing import print_header, print_row
 from eeg_torch.cli.main import main as command
 from eeg_torch.data.recording import Event
-from eeg_torch.evaluation.events import count_events
-from eeg_torch.models.alarms import Grid
+from eeg_torch.detection.alarms import Grid
+from eeg_torch.detection.event_scores import count_events
 
 _SEIZURE = Event(1143, 70, "sz")
 _CLIPS = {"Seizure": "1\t40\tsz\n", "NonSeizure": ""}

@@ -36,9 +36,9 @@ import eeg_torch.models.classifier  # noqa: F401 (Lightning is start-up, and no 
 from benchmarks import timing
 from eeg_torch.evaluation.cross_validate import cross_validate
 from eeg_torch.evaluation.folds import CrossValidation
+from eeg_torch.evaluation.labelled import labelled_features
+from eeg_torch.extraction.job import Config, no_progress
 from eeg_torch.models.pipeline import Pipeline
-from eeg_torch.workflows.job import Config, no_progress
-from eeg_torch.workflows.labelled import labelled_features
 from eeg_torch.workflows.train import train
 
 CLASS_OF_LETTER = {"Z": "AB", "O": "AB", "N": "CD", "F": "CD", "S": "E"}
@@ -51,9 +51,9 @@ _COPIES = 10
 _STAGES = {
     "Parsing": "eeg_torch.data.dataset.Entry.open",
     "Reading and hashing": "eeg_torch.data.dataset.Entry.digest",
-    "Windows, checks and the cache": "eeg_torch.workflows.stream.FeatureStream.table",
+    "Windows, checks and the cache": "eeg_torch.extraction.stream.FeatureStream.table",
     "The extractor": "eeg_torch.features.extractor.Extractor.forward",
-    "Twins and groups": "eeg_torch.workflows.labelled.groups_in",
+    "Twins and groups": "eeg_torch.evaluation.labelled.groups_in",
     "Fitting": "eeg_torch.models.pipeline.Pipeline.fit",
     "Predicting": "eeg_torch.models.pipeline.Pipeline.forward",
     "Scores": "eeg_torch.evaluation.cross_validate.evaluation_of",

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from eeg_torch import functional, plots
     from eeg_torch.data.reading import read
     from eeg_torch.data.recording import Recording
+    from eeg_torch.detection.streaming import StreamingDetector
     from eeg_torch.features.extractor import Extractor
     from eeg_torch.features.formats import load_features, save_features
     from eeg_torch.features.interop.dataset import FeatureDataset
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from eeg_torch.features.table import FeatureTable
     from eeg_torch.models.model import Model
     from eeg_torch.models.model_file import load_model
-    from eeg_torch.workflows.streaming_detector import StreamingDetector
 
 __version__ = "0.1.0"
 

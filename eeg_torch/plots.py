@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int, unknown_name
-from eeg_torch.evaluation.report import event_charts, feature_charts, score_charts, signal_charts
-from eeg_torch.evaluation.report.figures import figure_of
-from eeg_torch.evaluation.report.run import Run
+from eeg_torch.extraction.stored import stored_labels
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.functional.inputs import as_signal
+from eeg_torch.report import event_charts, feature_charts, score_charts, signal_charts
+from eeg_torch.report.figures import figure_of
+from eeg_torch.report.run import Run
 from eeg_torch.spreadsheet import unguard
-from eeg_torch.workflows.stored import stored_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,7 +15,7 @@ import eeg_torch as et
 from eeg_torch import plots
 from eeg_torch.evaluation.metrics import HeldOut, score_held_out
 from eeg_torch.spreadsheet import write_csv
-from tests.evaluation.report.page import Page
+from tests.report.page import Page
 
 CLASSES = ["_é $x^$", "=01", "NA"]
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from eeg_torch.cli.display import print_table, progress_bars, score
-from eeg_torch.workflows.job import Config
+from eeg_torch.extraction.job import Config
 
 _MOST_LINES = 40
 

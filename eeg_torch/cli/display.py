@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from eeg_torch.evaluation.metrics import SCORE_NAMES
-from eeg_torch.workflows.job import Progress
+from eeg_torch.extraction.job import Progress
 
 
 @contextmanager

@@ -8,8 +8,8 @@ from typing import Any
 from eeg_torch.data.sets import open_data_set
 from eeg_torch.data.walking import walk
 from eeg_torch.errors import EEGTorchError
+from eeg_torch.extraction.job import Config
 from eeg_torch.features.cache import content_key
-from eeg_torch.workflows.job import Config
 
 
 def inputs_digest(config: Config, sweep: Path) -> str:

@@ -14,7 +14,7 @@ from eeg_torch.cli.detection import print_events, run_detect
 from eeg_torch.cli.display import print_scores, print_table, progress_bars, score
 from eeg_torch.cli.reproduce import run_reproduce
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.workflows.job import Config
+from eeg_torch.extraction.job import Config
 
 
 def run_job(verb: str, composed: DictConfig) -> Any:

@@ -16,7 +16,7 @@ def run(arguments: list[str]) -> int:
 
 def print_ranking(sweep: Path, by: str | None = None, most_rows: int | None = None) -> None:
     from eeg_torch.cli.display import print_table, score
-    from eeg_torch.evaluation.report.score_charts import EVENT_COLUMNS, options_of
+    from eeg_torch.report.score_charts import EVENT_COLUMNS, options_of
     from eeg_torch.workflows.rank import rank
 
     ranking = rank(sweep, by)

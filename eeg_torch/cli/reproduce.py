@@ -12,14 +12,14 @@ from hydra.core.global_hydra import GlobalHydra
 from omegaconf import DictConfig, OmegaConf
 
 from eeg_torch.cli.display import print_table, progress_bars
-from eeg_torch.workflows.job import Config
+from eeg_torch.extraction.job import Config
 
 _GROUPS = ("experiment=", "features=", "head=")
 
 
 def run_reproduce(config: Config, out: Path) -> None:
-    from eeg_torch.workflows.reproduce import reproduce
-    from eeg_torch.workflows.reproduce_report import COLUMNS, LEGEND, as_text, main_lines
+    from eeg_torch.published.reproduce import reproduce
+    from eeg_torch.published.tables import COLUMNS, LEGEND, as_text, main_lines
 
     with progress_bars() as progress:
         table = reproduce(config, train_config, out, progress)

@@ -9,14 +9,14 @@ import pandas as pd
 import torch
 from numpy.typing import NDArray
 
+from eeg_torch.detection.event_scores import Timeline
 from eeg_torch.errors import EEGTorchError, require_int
-from eeg_torch.evaluation.events import Timeline
 from eeg_torch.evaluation.folds import CrossValidation, Split, make_splits
 from eeg_torch.evaluation.grouping import Grouping
 from eeg_torch.evaluation.metrics import HeldOut, score_held_out
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.models.base import TrainingRows
-from eeg_torch.models.heads.network_options import in_subfolder
+from eeg_torch.models.networks.options import in_subfolder
 from eeg_torch.models.pipeline import Pipeline
 
 

@@ -13,8 +13,8 @@ from torch.nn.functional import pad
 
 from eeg_torch.errors import EEGTorchError, require_number
 from eeg_torch.evaluation.components import join
+from eeg_torch.functional.cpu.products import matmul
 from eeg_torch.functional.precision import full_precision
-from eeg_torch.functional.products import matmul
 
 THRESHOLD = 0.7
 # Only the start of a recording is correlated, so a caller need keep no more than this.

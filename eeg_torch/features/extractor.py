@@ -16,7 +16,7 @@ from eeg_torch.features.branches import Block, measure_chunk
 from eeg_torch.features.layout import arrange, name_columns
 from eeg_torch.features.presets import load_preset
 from eeg_torch.features.spec import read_spec
-from eeg_torch.functional.cpu_chunks import map_chunks, rows_per_chunk
+from eeg_torch.functional.cpu.chunks import map_chunks, rows_per_chunk
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import as_signal
 from eeg_torch.functional.precision import full_precision

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int, require_number
 from eeg_torch.functional.constants import constant
-from eeg_torch.functional.cpu_chunks import by_chunks
+from eeg_torch.functional.cpu.chunks import by_chunks
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import as_signal, signal_transform
 

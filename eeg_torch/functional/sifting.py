@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu_chunks import by_chunks
+from eeg_torch.functional.cpu.chunks import by_chunks
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import offset_of
 

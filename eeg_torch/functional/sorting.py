@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu_chunks import map_rows
+from eeg_torch.functional.cpu.chunks import map_rows
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.lazy import lazy
 

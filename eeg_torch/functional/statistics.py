@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_choice
-from eeg_torch.functional.cpu_chunks import by_chunks
+from eeg_torch.functional.cpu.chunks import by_chunks
 from eeg_torch.functional.inputs import signal_transform
 from eeg_torch.functional.window import Window, root, split_windows
 

@@ -10,8 +10,9 @@ from torch import Tensor
 from torch.nn.functional import conv1d, pad
 
 from eeg_torch.errors import EEGTorchError, require_choice, require_int
-from eeg_torch.functional import wavelet_cpu, wavelets
+from eeg_torch.functional import wavelets
 from eeg_torch.functional.constants import constant
+from eeg_torch.functional.cpu import wavelets as wavelet_cpu
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import as_bands, offset_of, signal_transform
 from eeg_torch.functional.precision import full_precision

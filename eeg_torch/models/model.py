@@ -8,10 +8,10 @@ import torch
 from numpy.typing import ArrayLike, NDArray
 from torch import Tensor, nn
 
+from eeg_torch.detection.tracks import Detection
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.functional.inputs import as_signal
-from eeg_torch.models.detection import Detection
 from eeg_torch.models.pipeline import Pipeline
 
 

@@ -14,7 +14,7 @@ import eeg_torch.models.steps  # noqa: F401
 from eeg_torch.errors import EEGTorchError, require_int
 from eeg_torch.functional.precision import full_precision
 from eeg_torch.models.base import HEADS, STEPS, Fold, Head, TrainingRows
-from eeg_torch.models.heads.network_options import in_subfolder
+from eeg_torch.models.networks.options import in_subfolder
 from eeg_torch.models.seeding import seeded
 from eeg_torch.models.tuning import best_candidate, candidates_of, check_tune
 from eeg_torch.registry import Registry, Spec, as_plain, complete_options

@@ -15,19 +15,19 @@ from numpy.typing import NDArray
 
 from eeg_torch.data.dataset import Entry
 from eeg_torch.data.recording import end_s
+from eeg_torch.detection.alarms import Alarm
+from eeg_torch.detection.annotated import by_recording
+from eeg_torch.detection.background import Rows
+from eeg_torch.detection.event_scores import Timeline
+from eeg_torch.detection.saved import cutting_for, detection_for
 from eeg_torch.errors import EEGTorchError, require_flag, warn
-from eeg_torch.evaluation.events import Timeline
-from eeg_torch.evaluation.report.event_figure import plot_timeline
+from eeg_torch.extraction.job import Config, Progress, no_progress, start_job
+from eeg_torch.extraction.stored import is_stored
+from eeg_torch.extraction.stream import FeatureStream
 from eeg_torch.files import refuse_overwrite, whole_file
-from eeg_torch.models.alarms import Alarm
-from eeg_torch.models.background import Rows
+from eeg_torch.models.inputs import data_for, extraction_for, open_model
 from eeg_torch.models.model import Model
-from eeg_torch.workflows.annotated import by_recording
-from eeg_torch.workflows.detector_settings import cutting_for, detection_for
-from eeg_torch.workflows.job import Config, Progress, no_progress, start_job
-from eeg_torch.workflows.saved_model import data_for, extraction_for, open_model
-from eeg_torch.workflows.stored import is_stored
-from eeg_torch.workflows.stream import FeatureStream
+from eeg_torch.report.event_figure import plot_timeline
 
 SZCORE_COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 

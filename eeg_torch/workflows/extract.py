@@ -10,14 +10,14 @@ from eeg_torch.data.dataset import Entry
 from eeg_torch.data.sets import open_data_set
 from eeg_torch.data.task import apply_task
 from eeg_torch.errors import EEGTorchError, require_flag, require_int
+from eeg_torch.extraction.job import Config, Progress, from_section, no_progress, start_job
+from eeg_torch.extraction.plan import Extraction
+from eeg_torch.extraction.stored import is_stored, stored_table, twin_lists, with_task
+from eeg_torch.extraction.stream import FeatureStream
 from eeg_torch.features.formats import check_ending, files_of, write_features
 from eeg_torch.features.subbands import subband_spec
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.files import refuse_overwrite
-from eeg_torch.workflows.extraction import Extraction
-from eeg_torch.workflows.job import Config, Progress, from_section, no_progress, start_job
-from eeg_torch.workflows.stored import is_stored, stored_table, twin_lists, with_task
-from eeg_torch.workflows.stream import FeatureStream
 
 # Finding twins holds the start of every signal: about 0.7 GB at this count.
 _MOST_SIGNALS_COMPARED = 16_000

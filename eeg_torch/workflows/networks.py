@@ -8,15 +8,15 @@ from typing import Any
 import torch
 
 from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.extraction.job import Config, from_section
+from eeg_torch.extraction.stored import is_stored
 from eeg_torch.features.presets import load_preset, spec_of
 from eeg_torch.features.spec import read_spec
 from eeg_torch.features.table import FeatureTable
-from eeg_torch.models.heads.network import NetworkHead
-from eeg_torch.models.heads.network_options import TrainerOptions, training_with
-from eeg_torch.models.heads.signal_network import SignalHead
+from eeg_torch.models.networks.head import NetworkHead
+from eeg_torch.models.networks.options import TrainerOptions, training_with
+from eeg_torch.models.networks.signal_head import SignalHead
 from eeg_torch.models.pipeline import Pipeline
-from eeg_torch.workflows.job import Config, from_section
-from eeg_torch.workflows.stored import is_stored
 
 
 def trainer_options(config: Config, pipeline: Pipeline, device: torch.device) -> TrainerOptions:

@@ -8,14 +8,14 @@ import pandas as pd
 
 from eeg_torch.data.task import class_of_label
 from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.extraction.job import Config, Progress, no_progress, start_job
+from eeg_torch.extraction.stored import is_stored, stored_table
+from eeg_torch.extraction.stream import FeatureStream
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.files import refuse_overwrite, whole_file
+from eeg_torch.models.inputs import Cutting, changed_window, data_for, extraction_for, open_model
 from eeg_torch.models.model import Model
 from eeg_torch.spreadsheet import write_csv
-from eeg_torch.workflows.job import Config, Progress, no_progress, start_job
-from eeg_torch.workflows.saved_model import Cutting, changed_window, data_for, extraction_for, open_model
-from eeg_torch.workflows.stored import is_stored, stored_table
-from eeg_torch.workflows.stream import FeatureStream
 
 
 def predict(config: Config, out: Path, progress: Progress = no_progress) -> pd.DataFrame:

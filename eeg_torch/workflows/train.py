@@ -11,25 +11,25 @@ from typing import Any
 import torch
 import yaml
 
+from eeg_torch.detection.rows import detector_data
 from eeg_torch.devices import describe_device
 from eeg_torch.errors import require_flag, require_int
 from eeg_torch.evaluation.cross_validate import Evaluation, cross_validate, training_rows
 from eeg_torch.evaluation.folds import CrossValidation
-from eeg_torch.evaluation.report.run import Run
+from eeg_torch.evaluation.labelled import Labelled, labelled_features
+from eeg_torch.extraction.job import Config, Progress, from_section, no_progress, start_job, timed
+from eeg_torch.extraction.stored import copies_among
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.files import refuse_overwrite, whole_file
-from eeg_torch.models.heads.network_options import in_subfolder
 from eeg_torch.models.model import Model
 from eeg_torch.models.model_file import save_model
+from eeg_torch.models.networks.options import in_subfolder
 from eeg_torch.models.pipeline import Pipeline
+from eeg_torch.report.run import Run
+from eeg_torch.report.training import REPORT, save_report
 from eeg_torch.spreadsheet import write_csv
 from eeg_torch.versions import versions
-from eeg_torch.workflows.job import Config, Progress, from_section, no_progress, start_job, timed
-from eeg_torch.workflows.labelled import Labelled, labelled_features
 from eeg_torch.workflows.networks import trainer_options, training_in
-from eeg_torch.workflows.report import REPORT, save_report
-from eeg_torch.workflows.stored import copies_among
-from eeg_torch.workflows.train_detector import detector_data
 
 # They appear in the reverse order, so a folder with metrics.json is complete.
 RUN_FILES = ("metrics.json", "predictions.csv", "model.safetensors", "config.yaml")

@@ -4,7 +4,7 @@ import torch
 
 from eeg_torch.data.annotations import seizures_of
 from eeg_torch.data.sets import open_data_set
-from eeg_torch.data.window_labels import label_windows
+from eeg_torch.detection.labels import label_windows
 from eeg_torch.errors import EEGTorchError
 
 

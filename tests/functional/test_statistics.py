@@ -9,7 +9,7 @@ from torch.testing import assert_close
 
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.functional import statistics, window_stats
-from eeg_torch.functional.cpu_chunks import map_chunks
+from eeg_torch.functional.cpu.chunks import map_chunks
 from eeg_torch.functional.dispatch import portable_path
 from eeg_torch.functional.sorting import Ranks
 from eeg_torch.functional.window import Window

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 import torch
 
+from eeg_torch.detection.alarms import AlarmRule, Grid
+from eeg_torch.detection.tracks import Detection
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.formats import ENDINGS, save_features
 from eeg_torch.features.table import FeatureTable
-from eeg_torch.models.alarms import AlarmRule, Grid
 from eeg_torch.models.base import HEADS, TrainingRows
-from eeg_torch.models.detection import Detection
 from eeg_torch.models.model import Model
 from eeg_torch.models.model_file import save_model
 from eeg_torch.models.pipeline import Pipeline

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import eeg_torch as et
 from eeg_torch.cli.main import main
 from eeg_torch.data.sets import open_data_set
-from eeg_torch.evaluation.detector_training import DetectorTraining
+from eeg_torch.detection.training import DetectorTraining
 from tests.runs import metrics_of
 
 SMALL = "experiment=detection", "data.subjects=3", "data.recordings=1", "data.minutes=4", "data.sfreq=128"

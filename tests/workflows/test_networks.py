@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from safetensors import safe_open
 
-from eeg_torch.models.heads.network_task import NetworkTask
+from eeg_torch.models.networks.task import NetworkTask
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from scipy import stats
 
 from eeg_torch import plots
 from eeg_torch.evaluation.comparison import holm, paired_p_value
-from tests.evaluation.report.page import Page
+from tests.report.page import Page
 from tests.runs import metrics_of
 
 

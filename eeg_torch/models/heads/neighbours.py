@@ -4,10 +4,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from eeg_torch.functional.cpu_chunks import by_chunks
+from eeg_torch.functional.cpu.chunks import by_chunks
+from eeg_torch.functional.cpu.products import matmul
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.precision import full_precision
-from eeg_torch.functional.products import matmul
 from eeg_torch.models.chunks import in_chunks
 
 _SPARE_CANDIDATES = 4

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.functional.products import matmul
+from eeg_torch.functional.cpu.products import matmul
 
 KERNELS = ("linear", "poly", "rbf")
 # The most elements in a temporary that can be cut into chunks.

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.blas_threads import blas_on_one_core
+from eeg_torch.functional.cpu.blas_threads import blas_on_one_core
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.models.base import Fold
 

@@ -9,7 +9,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from eeg_torch.functional.blas_threads import blas_on_one_core
+from eeg_torch.functional.cpu.blas_threads import blas_on_one_core
 from eeg_torch.models.kernel.dual import TOLERANCE, Dual
 
 Array = NDArray[np.float64]

@@ -1,0 +1,1 @@
+"""Seizures in long recordings: labels, background, alarms, training, event scores and streaming."""

@@ -1,0 +1,1 @@
+"""From a data set, through blocks and the cache, to a table."""

@@ -1,0 +1,106 @@
+"""A recording's windows in blocks: the unit that is read, computed and cached."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from eeg_torch.data.dataset import Entry
+from eeg_torch.data.recording import Source
+from eeg_torch.data.windows import block_readers
+from eeg_torch.errors import recorded_warnings
+from eeg_torch.extraction.plan import Extraction
+from eeg_torch.features.cache import Cache, Stored, key_of_text
+
+BLOCK_MB = 32
+
+_shape = itemgetter("channels", "samples")
+
+
+@dataclass
+class Block:
+    """It holds the (window, channel, time) ``signal`` until its (window, column) ``features`` are known."""
+
+    entry: Entry
+    key: str
+    number: int
+    # JSON: blocks, channels and sfreq (of the recording), samples (in a window), flat, dropped, warned.
+    facts: dict[str, Any]
+    start_s: NDArray[np.float64]
+    signal: Tensor | None = None
+    features: NDArray[np.float32] | None = None
+
+
+def store(blocks: list[Block], features: NDArray[np.float32], cache: Cache, shelf: str) -> None:
+    """Gives each block its rows of ``features`` in place of its signal, and caches them."""
+    entries: dict[str, Stored] = {}
+    for block in blocks:
+        own, features = features[: len(block.start_s)], features[len(block.start_s) :]
+        block.signal, block.features = None, own
+        entries[block.key] = block.facts, {"start_s": block.start_s, "features": own}
+    cache.put_all(shelf, entries)
+
+
+def blocks_of(
+    entry: Entry, key: str, extraction: Extraction, cache: Cache, on_open: Callable[[Entry, Source], Source]
+) -> Iterator[Block]:
+    """Each block from the cache or else from the file, which is opened only if it is needed.
+
+    ``on_open`` sees a recording that was opened, and returns the source to read it from.
+    """
+    readers, number, count = None, 0, 1
+    while number < count:
+        block_key = key_of_text(f"{key} block {number} of {BLOCK_MB} MB")
+        found = cache.get(block_key)
+        # A file that gave a warning is opened again, so that the cache does not silence it.
+        if readers is None and (found is None or found[0]["warned"]):
+            with recorded_warnings() as warnings:
+                source = entry.open()
+            conformed = on_open(entry, extraction.conform(source, entry.name))
+            readers = block_readers(
+                conformed, extraction.windowing, entry.name, extraction.nonfinite, BLOCK_MB
+            )
+            of_file = {"blocks": len(readers), "sfreq": source.sfreq, "warned": bool(warnings)}
+            of_file["channels"] = len(conformed.channels)
+        if found is not None:
+            facts, arrays = found
+            block = Block(entry, block_key, number, facts, arrays["start_s"], features=arrays["features"])
+        else:
+            assert readers is not None
+            windows = readers[number]()
+            facts = {"samples": windows.signal.shape[-1], "flat": windows.flat, "dropped": windows.dropped}
+            block = Block(entry, block_key, number, of_file | facts, windows.start_s, windows.signal)
+        yield block
+        number, count = number + 1, block.facts["blocks"]
+
+
+def batches(blocks: Iterable[Block], pinned: bool) -> Iterator[tuple[list[Block], Tensor | None]]:
+    """Neighbours of one shape, with the signals that are yet to be computed joined into one tensor."""
+    batch: list[Block] = []
+    size = 0
+    for block in blocks:
+        if batch and _shape(block.facts) != _shape(batch[0].facts):
+            yield batch, _joined(batch, pinned)
+            batch, size = [], 0
+        batch.append(block)
+        # Cached blocks count for their signal too, so that a batch is the same with and without the cache.
+        size += len(block.start_s) * block.facts["samples"] * 4 * block.facts["channels"]
+        # Half a block is enough, so that a full one need not wait for the next to be read.
+        if 2 * size >= BLOCK_MB * 2**20:
+            yield batch, _joined(batch, pinned)
+            batch, size = [], 0
+    if batch:
+        yield batch, _joined(batch, pinned)
+
+
+def _joined(batch: list[Block], pinned: bool) -> Tensor | None:
+    signals = [block.signal for block in batch if block.signal is not None]
+    if not signals or (len(signals) == 1 and not pinned):
+        return signals[0] if signals else None
+    shape = (sum(signal.shape[0] for signal in signals), *signals[0].shape[1:])
+    return torch.cat(signals, out=torch.empty(shape, dtype=signals[0].dtype, pin_memory=pinned))

@@ -1,0 +1,1 @@
+"""The CPU's faster ways, and their threads."""

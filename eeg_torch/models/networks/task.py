@@ -1,0 +1,154 @@
+"""One network's training as a Lightning module: its batches, loss, learning rate and early stopping."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+from pytorch_lightning import LightningModule
+from torch import Tensor, nn
+
+from eeg_torch.models.base import TrainingRows
+from eeg_torch.models.seeding import seed_generators
+
+if TYPE_CHECKING:
+    from eeg_torch.models.networks.head import Schedule
+
+# One process's features, labels and row weights, and the total weight of the whole batch.
+Batch = tuple[Tensor, Tensor, Tensor, Tensor]
+History = dict[str, list[float]]
+
+_LEAST_IMPROVEMENT = 1e-4
+_VALIDATION_BATCHES_AT_ONCE = 4
+
+
+@dataclass
+class Outcome:
+    """How far a training has come, in tensors and plain values."""
+
+    history: History = field(default_factory=dict)  # each epoch's losses and accuracies
+    best_loss: float = math.inf
+    best_epoch: int = 0
+    best_state: dict[str, Tensor] = field(default_factory=dict)
+    finished: bool = False
+
+
+class NetworkTask(LightningModule):
+    """Class-weighted cross-entropy under AdamW, until ``patience`` epochs after the lowest loss.
+
+    Without validation rows, the training loss decides.
+    """
+
+    weights: Tensor
+
+    def __init__(
+        self,
+        network: nn.Module,
+        training_rows: TrainingRows,
+        validation_rows: TrainingRows | None,
+        weights: Tensor,
+        schedule: "Schedule",
+    ) -> None:
+        super().__init__()
+        self.network = network
+        self.training_rows = training_rows
+        self.validation_rows = validation_rows
+        self.schedule = schedule
+        self.register_buffer("weights", weights.clone())
+        self.outcome = Outcome()
+        # Summed on the device and read once an epoch; self.log would cost more than a small network's step.
+        self._sums: dict[str, Tensor] = {}
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.AdamW(
+            self.parameters(),
+            self.schedule.learning_rate,
+            weight_decay=self.schedule.weight_decay,
+            fused=True,
+        )
+
+    def train_dataloader(self) -> "_Batches":
+        return _Batches(self, self.training_rows, self.schedule.batch_size, shuffle=True)
+
+    def val_dataloader(self) -> "_Batches":
+        assert self.validation_rows is not None
+        size = _VALIDATION_BATCHES_AT_ONCE * self.schedule.batch_size
+        return _Batches(self, self.validation_rows, size, shuffle=False)
+
+    def epoch_seed(self, stream: int) -> int:
+        """Each epoch draws afresh from the rows' seed, so a resumed training needs no random state."""
+        entropy = [self.training_rows.seed, self.current_epoch, stream]
+        return int(np.random.SeedSequence(entropy).generate_state(1)[0])
+
+    def on_train_epoch_start(self) -> None:
+        seed_generators(self.epoch_seed(1 + self.global_rank), self.device)
+        if self.schedule.anneal:
+            share = (1 + math.cos(math.pi * self.current_epoch / self.schedule.max_epochs)) / 2
+            self.trainer.optimizers[0].param_groups[0]["lr"] = share * self.schedule.learning_rate
+
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
+        return batch  # gathered there already
+
+    def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
+        return self._loss("train", *batch)
+
+    def validation_step(self, batch: Batch, batch_idx: int) -> None:
+        self._loss("validation", *batch)
+
+    def close_epoch(self) -> None:
+        outcome, epoch = self.outcome, self.current_epoch
+        scores: dict[str, float] = {}
+        for stage, sums in self._sums.items():
+            loss, weight, hits, count = self.trainer.strategy.reduce(sums.clone(), reduce_op="sum").tolist()
+            scores |= {f"{stage}_loss": loss / weight, f"{stage}_accuracy": hits / count}
+        self._sums.clear()
+        loss = scores.get("validation_loss", scores["train_loss"])
+        diverged = not all(map(math.isfinite, scores.values()))
+        if not diverged:
+            for name, score in scores.items():
+                outcome.history.setdefault(name, []).append(score)
+            if loss < outcome.best_loss - _LEAST_IMPROVEMENT:
+                outcome.best_loss, outcome.best_epoch = loss, epoch
+                state = self.network.state_dict()
+                outcome.best_state = {name: tensor.clone() for name, tensor in state.items()}
+        last_epoch = min(outcome.best_epoch + self.schedule.patience, self.schedule.max_epochs - 1)
+        outcome.finished = self.trainer.should_stop = diverged or epoch >= last_epoch
+
+    def _loss(self, stage: str, features: Tensor, labels: Tensor, weights: Tensor, total: Tensor) -> Tensor:
+        logits = self.network(features).to(weights.dtype)
+        losses = nn.functional.cross_entropy(
+            logits, labels, reduction="none", label_smoothing=self.schedule.label_smoothing
+        )
+        loss, counted = (losses * weights).sum(), weights > 0
+        hits = (counted & (logits.argmax(1) == labels)).sum()
+        sums = torch.stack([loss.detach(), weights.sum(), hits, counted.sum()])
+        self._sums[stage] = self._sums.get(stage, 0) + sums
+        # DDP takes the mean of the processes' gradients, and the whole batch's is their sum.
+        return loss * (self.trainer.world_size / total)
+
+
+class _Batches:
+    """This process's share of each batch, gathered in one indexing on its device."""
+
+    def __init__(self, task: NetworkTask, rows: TrainingRows, size: int, shuffle: bool) -> None:
+        self.task = task
+        self.features, self.labels = rows.features.to(task.device), rows.labels.to(task.device)
+        self.size = size
+        self.shuffle = shuffle
+
+    def __len__(self) -> int:
+        return math.ceil(len(self.labels) / self.size)
+
+    def __iter__(self) -> Iterator[Batch]:
+        task, order = self.task, torch.arange(len(self.labels))
+        if self.shuffle:
+            order = torch.randperm(len(order), generator=torch.Generator().manual_seed(task.epoch_seed(0)))
+        weights = task.weights[self.labels]
+        # Batches of even size: a last one of a few rows would upset batch norm.
+        for whole in order.to(task.device).tensor_split(len(self)):
+            share = whole[task.global_rank :: task.trainer.world_size]
+            # A process without a row must still take the step, so it takes one that does not count.
+            index, counts = (share, 1) if len(share) else (whole[:1], 0)
+            yield self.features[index], self.labels[index], counts * weights[index], weights[whole].sum()

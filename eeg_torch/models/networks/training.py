@@ -1,0 +1,139 @@
+"""Training a network under the Lightning Trainer: quietly, on one device or several, from a checkpoint."""
+
+import logging
+import signal
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from pytorch_lightning import Trainer
+from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.utilities.exceptions import SIGTERMException
+
+from eeg_torch.errors import EEGTorchError
+from eeg_torch.functional.precision import full_precision
+from eeg_torch.models.networks.options import TrainerOptions, next_fit
+from eeg_torch.models.networks.processes import run_in_processes
+from eeg_torch.models.networks.records import (
+    CHECKPOINT,
+    EpochRecorder,
+    Log,
+    WholeCheckpoints,
+    fingerprint_of,
+    saved_outcome,
+)
+from eeg_torch.models.networks.task import History, NetworkTask, Outcome
+
+
+def train_network(task: NetworkTask, head_options: str) -> History:
+    """Train the task's network in place, leave it with its best weights, and return the learning curves.
+
+    ``head_options`` tells this training's checkpoint from that of another on the same rows.
+    """
+    options, folder = next_fit()
+    device = task.training_rows.features.device
+    options.check_device(device)
+    fit = _Fit(task, device, options, folder)
+    if fit.checkpoint is not None:
+        fit.fingerprint = fingerprint_of(task, head_options)
+        if options.resume:
+            task.outcome = saved_outcome(fit.checkpoint, fit.fingerprint) or task.outcome
+    if options.devices == 1 or task.outcome.finished:
+        outcome = Outcome(**fit.run())
+    else:
+        outcome = Outcome(**run_in_processes(fit.run, options.devices, device))
+    if not outcome.best_state:
+        raise EEGTorchError(
+            "The network's loss was not finite. Lower head.learning_rate, or standardize the features."
+        )
+    task.network.load_state_dict(outcome.best_state)
+    task.network.zero_grad()
+    return outcome.history
+
+
+@dataclass
+class _Fit:
+    task: NetworkTask
+    device: torch.device
+    options: TrainerOptions
+    folder: Path | None
+    fingerprint: str = ""
+
+    @property
+    def checkpoint(self) -> Path | None:
+        return self.folder / CHECKPOINT if self.folder and self.options.checkpoints else None
+
+    def run(self, rank: int = 0) -> dict[str, Any]:
+        """One process's part of the training. Returns the fields of the outcome."""
+        outcome = self.task.outcome
+        with _contained_lightning(), _repeatable_convolutions(), full_precision(), ExitStack() as stack:
+            log = None
+            if self.folder and self.options.logger and rank == 0:
+                log = stack.enter_context(closing(Log(self.options.logger, self.folder)))
+                log.catch_up(outcome.history)
+            if not outcome.finished:
+                trainer = self._trainer(EpochRecorder(log, self.checkpoint, self.fingerprint))
+                trainer.fit(self.task, ckpt_path=self.checkpoint if outcome.history else None)
+        return vars(outcome)
+
+    def _trainer(self, recorder: EpochRecorder) -> Trainer:
+        count, first = self.options.devices, self.device.index or 0
+        precision: Any = self.options.precision_on(self.device)
+        return Trainer(
+            accelerator=self.device.type,
+            devices=list(range(first, first + count)) if self.device.type == "cuda" else count,
+            strategy="auto" if count == 1 else "ddp",
+            precision=precision,
+            max_epochs=self.task.schedule.max_epochs,
+            callbacks=[recorder],
+            # Inside a SLURM or MPI job, a fold's fit still runs on this machine alone.
+            plugins=[LightningEnvironment(), WholeCheckpoints()],
+            use_distributed_sampler=False,
+            logger=False,
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+            num_sanity_val_steps=0,
+            limit_val_batches=0 if self.task.validation_rows is None else None,
+        )
+
+
+@contextmanager
+def _repeatable_convolutions() -> Iterator[None]:
+    cudnn = torch.backends.cudnn
+    before = cudnn.deterministic, cudnn.benchmark
+    cudnn.deterministic, cudnn.benchmark = True, False
+    try:
+        yield
+    finally:
+        cudnn.deterministic, cudnn.benchmark = before
+
+
+@contextmanager
+def _contained_lightning() -> Iterator[None]:
+    """No banners, tips or advice on data loaders; and Ctrl-C stays a KeyboardInterrupt."""
+    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
+    levels = [logger.level for logger in loggers]
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
+            yield
+    except SIGTERMException:
+        # Lightning's own exit code would say that all went well.
+        raise SystemExit(128 + signal.SIGTERM) from None
+    except SystemExit as stop:
+        # On Ctrl-C Lightning exits, and leaves the signal ignored.
+        if isinstance(stop.__context__, KeyboardInterrupt):
+            signal.signal(signal.SIGINT, on_interrupt)
+            raise stop.__context__ from None
+        raise
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

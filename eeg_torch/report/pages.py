@@ -1,0 +1,86 @@
+"""The two pages, from their templates."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import yaml
+
+from eeg_torch.evaluation.metrics import SCORE_NAMES
+from eeg_torch.report.chart import Chart
+from eeg_torch.report.event_charts import timeline_charts
+from eeg_torch.report.leak_checks import leak_checks
+from eeg_torch.report.run import Run
+from eeg_torch.report.score_charts import (
+    EVENT_COLUMNS,
+    confusion_chart,
+    folds_chart,
+    leaderboard_chart,
+    learning_charts,
+    options_of,
+    roc_chart,
+)
+from eeg_torch.report.svg import Frame
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+
+def run_report(
+    run: Run, config: Mapping[str, Any], signals: Sequence[Chart], features: Sequence[Chart]
+) -> str:
+    """``signals`` and ``features`` are the charts that need more than the run's folder holds."""
+    return _render(
+        "run.html",
+        run,
+        config=config,
+        config_text=yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None),
+        signals=signals,
+        features=features,
+        learning=learning_charts(run),
+        timelines=timeline_charts(run.timelines, run.synthetic),
+    )
+
+
+def sweep_report(leaderboard: pd.DataFrame, runs: list[Path], notes: list[str]) -> str:
+    """``leaderboard`` has the best job first, and ``runs`` are its jobs' folders, in the same order."""
+    return _render(
+        "sweep.html",
+        Run.load(runs[0]),
+        options=options_of(leaderboard),
+        events=EVENT_COLUMNS if "event_f1" in leaderboard else {},
+        jobs=leaderboard.to_dict("records"),
+        ranking=leaderboard_chart(leaderboard, runs),
+        notes=notes,
+    )
+
+
+def _render(template: str, run: Run, **content: Any) -> str:
+    charts = [confusion_chart(run), roc_chart(run), folds_chart(run)]
+    page = _templates().get_template(template)
+    text = page.render(metrics=run.metrics, score_charts=charts, checks=leak_checks(run.metrics), **content)
+    # A file's name may hold bytes that are not UTF-8.
+    return text.encode("utf-8", "replace").decode()
+
+
+@cache
+def _templates() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.globals |= {"Frame": Frame, "SCORE_NAMES": SCORE_NAMES}
+    environment.filters["number"] = _number
+    return environment
+
+
+def _number(value: float | None, form: str = ".3f") -> str:
+    return "–" if pd.isna(value) else format(value, form)
