@@ -5,51 +5,45 @@ import statistics
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import torch
-from hydra import compose, initialize_config_module
-from omegaconf import OmegaConf
 
+import eeg_torch as et
 from benchmarks import timing
+from eeg_torch.configs import compose
 from eeg_torch.evaluation.cross_validate import training_rows
-from eeg_torch.evaluation.folds import CrossValidation, make_splits
-from eeg_torch.evaluation.labelled import labelled_features
-from eeg_torch.extraction.job import no_progress
-from eeg_torch.workflows.train import train
+from eeg_torch.evaluation.folds import make_splits
+from eeg_torch.workflows.settings import TrainSettings
+from eeg_torch.workflows.train import labelled_rows
 
-TASKS = {
-    "Five classes, by recording": ["cv.group=recording"],
-    "Five classes, twins together": ["cv.group=twins"],
-    "AB-CD-E, by recording": ["task=AB-CD-E", "cv.group=recording"],
+TASKS: dict[str, dict[str, Any]] = {
+    "Five classes, by recording": {"cv.group": "recording"},
+    "Five classes, twins together": {"cv.group": "twins"},
+    "AB-CD-E, by recording": {"task": "AB-CD-E", "cv.group": "recording"},
 }
 OURS = {
-    "recommended": ["experiment=recommended"],
-    "mlp": ["features=bank", "head=mlp"],
-    "cnn": ["features=raw", "head=cnn"],
-    "lstm": ["features=raw", "head=lstm"],
+    "recommended": {"experiment": "recommended"},
+    "mlp": {"features": "bank", "head": "mlp"},
+    "cnn": {"features": "raw", "head": "cnn"},
+    "lstm": {"features": "raw", "head": "lstm"},
 }
 PEERS = {"minirocket": "MiniRocket", "multirocket": "MultiRocket"}
 ALPHAS = np.logspace(-3, 3, 10)  # those of aeon's classifiers
 
 
-def config_of(overrides: Sequence[str], options: argparse.Namespace) -> dict[str, Any]:
-    with initialize_config_module("eeg_torch.conf", version_base="1.3"):
-        config = compose("train", ["data=bonn", f"device={options.device}", *overrides])
-    config.data.root = options.root
-    return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
+def keys_of(options: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "data": {"name": "bonn", "root": options.root},
+        "device": options.device,
+        "cache": {"enabled": True},
+    }
 
 
 def our_accuracies(name: str, seed: int, options: argparse.Namespace) -> list[float]:
-    accuracies = []
-    for task in TASKS.values():
-        with TemporaryDirectory() as out:
-            metrics = train(config_of([*OURS[name], *task, f"seed={seed}"], options), Path(out))
-        accuracies.append(metrics["accuracy"])
-    return accuracies
+    keys = keys_of(options) | OURS[name] | {"seed": seed, "report": False, "progress": False}
+    return [et.train(**keys, **task).metrics["accuracy"] for task in TASKS.values()]
 
 
 def rocket_features(name: str, seed: int, signals: np.ndarray, fitted_on: np.ndarray) -> np.ndarray:
@@ -75,9 +69,8 @@ def ridge_predictions(features: np.ndarray, labels: np.ndarray, training: np.nda
 def peer_accuracies(name: str, seed: int, options: argparse.Namespace) -> list[float]:
     accuracies, features = [], None
     for task in TASKS.values():
-        config = config_of(["features=raw", *task], options)
-        cv = CrossValidation(**config["cv"])
-        data = labelled_features(config, cv.group, torch.device("cpu"), no_progress)
+        settings = TrainSettings.of(compose("train", keys_of(options) | task | {"features": "raw"}))
+        cv, data = settings.cv, labelled_rows(settings)
         labels = training_rows(data.table, list(data.task), data.grouping).labels.numpy()
         transform = partial(rocket_features, name, seed, data.table.features.numpy()[:, None])
         correct = 0

@@ -14,15 +14,12 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any, cast
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 import pywt
-import torch
-from hydra import compose, initialize_config_module
 from numpy.typing import NDArray
-from omegaconf import OmegaConf
 from scipy.sparse.csgraph import connected_components
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.metrics import balanced_accuracy_score
@@ -34,12 +31,9 @@ from sklearn.svm import SVC
 
 import eeg_torch.models.classifier  # noqa: F401 (Lightning is start-up, and no part of the peak memory)
 from benchmarks import timing
-from eeg_torch.evaluation.cross_validate import cross_validate
-from eeg_torch.evaluation.folds import CrossValidation
-from eeg_torch.evaluation.labelled import labelled_features
-from eeg_torch.extraction.job import Config, no_progress
-from eeg_torch.models.pipeline import Pipeline
-from eeg_torch.workflows.train import train
+from eeg_torch.configs import Config, compose
+from eeg_torch.workflows.settings import TrainSettings
+from eeg_torch.workflows.train import labelled_rows, run_train
 
 CLASS_OF_LETTER = {"Z": "AB", "O": "AB", "N": "CD", "F": "CD", "S": "E"}
 PEER_HEADS = {"knn": KNeighborsClassifier(5), "svm": SVC(C=10)}
@@ -95,15 +89,12 @@ def peer(bonn: Path, head: Any) -> Result:
     return features, groups, balanced_accuracy_score(labels, predicted)
 
 
-def config_of(*overrides: str) -> Config:
-    with initialize_config_module("eeg_torch.conf", version_base="1.3"):
-        config = compose("train", ["features=dwt", *overrides])
-    return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
+def config_of(options: argparse.Namespace, head: str, **keys: Any) -> Config:
+    return compose("train", {"features": "dwt", "head": head, "device": options.device, **keys})
 
 
 def on_bonn(options: argparse.Namespace, head: str) -> Config:
-    data = "data=bonn", f"data.root='{options.bonn}'", "task=AB-CD-E"
-    return config_of(*data, f"head={head}", f"device={options.device}")
+    return config_of(options, head, data={"name": "bonn", "root": options.bonn}, task="AB-CD-E")
 
 
 def with_cache(config: Config, scratch: str, cold: bool = True) -> Config:
@@ -112,16 +103,14 @@ def with_cache(config: Config, scratch: str, cold: bool = True) -> Config:
 
 def to_the_score(config: Config, scratch: str, cold: bool = True) -> Result:
     """The first two stages of ``train``. They give every score, with its interval and its folds."""
-    device, cv = torch.device(config["device"]), CrossValidation()
-    labelled = labelled_features(with_cache(config, scratch, cold), cv.group, device, no_progress)
-    table, grouping = labelled.table, labelled.grouping
-    pipeline = partial(Pipeline, config["steps"], config["head"])
-    evaluation = cross_validate(table, list(labelled.task), grouping, cv, pipeline, 0, device)
-    return table.features.numpy(), grouping.ids, evaluation.metrics["balanced_accuracy"]
+    settings = TrainSettings.of(with_cache(config, scratch, cold))
+    rows = labelled_rows(settings)
+    evaluation = rows.cross_validate(settings.pipeline, settings.cv, settings.seed)
+    return rows.table.features.numpy(), rows.grouping.ids, evaluation.metrics["balanced_accuracy"]
 
 
 def whole_train(config: Config, scratch: str) -> None:
-    train(with_cache(config, scratch), Path(tempfile.mkdtemp(dir=scratch)))
+    run_train(TrainSettings.of(with_cache(config, scratch), out=Path(tempfile.mkdtemp(dir=scratch))))
 
 
 def check_agreement(head: str, ours: Result, theirs: Result) -> None:
@@ -192,8 +181,8 @@ def scaling(options: argparse.Namespace, scratch: str) -> None:
     for root in roots:
         write_copies(options.bonn, root, int(root.name))
     for head in (head for head in PEER_HEADS if options.only in head):
-        shared = "data=folder", "data.sfreq=173.61", f"head={head}", f"device={options.device}"
-        configs = [config_of(*shared, f"data.root='{root}'") for root in roots]
+        folders = [{"name": "folder", "root": root, "sfreq": 173.61} for root in roots]
+        configs = [config_of(options, head, data=folder) for folder in folders]
         jobs = [partial(to_the_score, config, scratch) for config in configs]
         small, large = (job.best for job in timing.time_in_turn(jobs, options.device, options.repeats))
         peaks = [f"{timing.peak_memory_mb(to_the_score, config, scratch):.0f} MB" for config in configs]

@@ -1,20 +1,21 @@
 # What every command takes.
+# eeg_torch/workflows/settings.py gives the type and meaning of each key.
 defaults:
   - _self_
   # A sweep sets these to its launcher and sweeper.
   - optional ready/launcher: null
   - optional ready/sweeper: null
 
-device: auto # auto, cpu, cuda or cuda:N
-memory_mb: 512 # working memory for one chunk of signals
-out: null # by default, Hydra's folder for the job
+device: auto
+memory_mb: 512
+out: null
 overwrite: false
-plugins: [] # your own modules or .py files, which register measures, steps or heads
-unreadable: error # or skip: list the recordings that cannot be read, and go on
+plugins: []
+unreadable: error
 
-cache: # of extracted features, keyed by content and config
+cache:
   enabled: true
-  dir: null # by default $EEG_TORCH_CACHE, or the user's cache folder
+  dir: null
 
 hydra:
   # With microseconds, so that jobs started together do not share a folder.

@@ -1,4 +1,5 @@
 # Find seizures in recordings with a saved model.
+# eeg_torch/workflows/settings.py gives the type and meaning of each key.
 defaults:
   - common
   - _self_
@@ -6,18 +7,18 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-model: null # a model.safetensors, or its run folder
-pictures: true # a PNG beside each list of events
+model: null
+pictures: true
 
-detection: # by default the model's own
-  target: null # the class that means a seizure
+detection:
+  target: null
   smoothing_s: null
   threshold: null
   least_s: null
   merge_s: null
 
-window: # by default the model's own; a detector's cannot be changed
+window:
   seconds: null
   samples: null
   overlap: null
-  nonfinite: error # or drop: leave out windows that hold NaN or inf
+  nonfinite: error

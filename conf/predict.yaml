@@ -1,4 +1,5 @@
 # Classify recordings with a saved model.
+# eeg_torch/workflows/settings.py gives the type and meaning of each key.
 defaults:
   - common
   - _self_
@@ -6,10 +7,10 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-model: null # a model.safetensors, or its run folder
+model: null
 
-window: # by default the model's own
+window:
   seconds: null
   samples: null
   overlap: null
-  nonfinite: error # or drop: leave out windows that hold NaN or inf
+  nonfinite: error

@@ -1,4 +1,5 @@
 # Rebuild the papers' tables: as published, on false classes, and by recording.
+# eeg_torch/workflows/settings.py gives the type and meaning of each key.
 defaults:
   - common
   - _self_
@@ -6,9 +7,9 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-paper: all # or a name or a list of them, from `eeg-torch reproduce --help`
+paper: all
 
 bern:
-  root: null # the Bern-Barcelona folder, which adds tqwt's task F-N to the Bonn tasks
+  root: null
 
 seed: 0

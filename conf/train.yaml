@@ -1,4 +1,5 @@
 # Cross-validate a pipeline, then fit it on all rows.
+# eeg_torch/workflows/settings.py gives the type and meaning of each key.
 defaults:
   - common
   - _self_
@@ -9,42 +10,42 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-task: null # classes joined by -, merged within a group: AB-CD-E; by default every class
+task: null
 
-window: # by default a recording is one row
+window:
   seconds: null
   samples: null
-  overlap: 0.0 # a fraction of the window
-  nonfinite: error # or drop: leave out windows that hold NaN or inf
+  overlap: 0.0
+  nonfinite: error
 
-resample: null # in Hz; by default all recordings must share one rate
+resample: null
 
-filter: # in Hz; zero-phase, on each row alone
+filter:
   highpass: null
   lowpass: null
   notch: null
 
-steps: [standardize] # fitted within each fold, in this order
+steps: [standardize]
 
 tune:
-  grid: {} # head options to choose by inner folds: tune.grid.c=[1,10,100]
+  grid: {}
   folds: 5
 
-trainer: # how networks train; their checkpoints and logs go to OUT/training
+trainer:
   checkpoints: true
-  resume: false # go on from the checkpoints in out
-  logger: null # csv or tensorboard
-  precision: auto # mixed on CUDA, full on the CPU; or 32-true, bf16-mixed, 16-mixed
-  devices: 1 # GPUs or CPU processes that train each network together
+  resume: false
+  logger: null
+  precision: auto
+  devices: 1
 
-detection: null # set by experiment=detection
+detection: null
 
 cv:
-  folds: 10 # or all: leave one group out
+  folds: 10
   repeats: 1
-  holdout: null # a fraction: one split instead of folds
-  group: auto # auto, subject, twins, recording or none
+  holdout: null
+  group: auto
 
 seed: 0
 
-report: true # write report.html
+report: true

@@ -1,4 +1,4 @@
-"""The report's plots, as matplotlib figures. A ``run`` is a folder that ``eeg-torch train`` filled."""
+"""The report's plots, as matplotlib figures. A ``run`` is a ``Run``, or the folder of one."""
 
 import os
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from eeg_torch.features.table import FeatureTable
 from eeg_torch.functional.inputs import as_signal
 from eeg_torch.report import event_charts, feature_charts, score_charts, signal_charts
 from eeg_torch.report.figures import figure_of
-from eeg_torch.report.run import Run
+from eeg_torch.report.results import Results, results_of
 from eeg_torch.spreadsheet import unguard
 
 if TYPE_CHECKING:
@@ -33,32 +33,34 @@ __all__ = [
     "timeline",
 ]
 
+_Run = Results | str | os.PathLike[str]
 
-def confusion_matrix(run: str | os.PathLike[str]) -> "Figure":
+
+def confusion_matrix(run: _Run) -> "Figure":
     """The held-out counts, shaded by their share of the true class."""
-    return figure_of([score_charts.confusion_chart(Run.load(run))])
+    return figure_of([score_charts.confusion_chart(results_of(run))])
 
 
-def roc(run: str | os.PathLike[str]) -> "Figure":
+def roc(run: _Run) -> "Figure":
     """The held-out ROC curve of each class against the rest; of two classes, the positive one."""
-    return figure_of([score_charts.roc_chart(Run.load(run))])
+    return figure_of([score_charts.roc_chart(results_of(run))])
 
 
-def folds(run: str | os.PathLike[str]) -> "Figure":
+def folds(run: _Run) -> "Figure":
     """Each fold's scores, beside those of all held-out rows and their intervals."""
-    return figure_of([score_charts.folds_chart(Run.load(run))])
+    return figure_of([score_charts.folds_chart(results_of(run))])
 
 
-def learning_curves(run: str | os.PathLike[str]) -> "Figure":
+def learning_curves(run: _Run) -> "Figure":
     """A network's loss and accuracy by epoch, with a line for each fold."""
-    if not (charts := score_charts.learning_charts(Run.load(run))):
-        raise EEGTorchError(f"{run} has no learning curves. Only networks have them, such as head=mlp.")
+    if not (charts := score_charts.learning_charts(results_of(run))):
+        raise EEGTorchError("This run has no learning curves. Only networks have them, such as head=mlp.")
     return figure_of(charts)
 
 
-def timeline(run: str | os.PathLike[str], recording: str) -> "Figure":
+def timeline(run: _Run, recording: str) -> "Figure":
     """A detector's probability over a held-out recording, with the annotated and the detected events."""
-    saved = Run.load(run)
+    saved = results_of(run)
     return figure_of(event_charts.timeline_charts([saved.timeline(recording)], saved.synthetic))
 
 

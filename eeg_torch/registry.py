@@ -107,3 +107,8 @@ def as_plain(value: Any) -> Any:
         raise EEGTorchError(f"Options are numbers, text, lists and mappings, not {item!r}.")
 
     return json.loads(json.dumps(value, default=convert))
+
+
+def given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are not null."""
+    return {key: value for key, value in options.items() if value is not None}

@@ -108,7 +108,7 @@ def test_the_readmes_python_runs():
     (code,) = re.findall(r"```python\n(.*?)```", PAGES[0].read_text("utf-8"), re.S)
     names = {}
     exec(code, names)
-    assert names["features"].shape == (64, len(names["names"])) and names["names"][0] in code
+    assert 0.3 < names["run"].metrics["balanced_accuracy"] < 0.7 and names["table"].columns[0] in code
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

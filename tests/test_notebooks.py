@@ -24,3 +24,6 @@ def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch):
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [output["text"] for output in outputs if "Extracting" in output.get("text", "")]
+    if "training" in path.name:
+        assert any("<iframe" in output.get("data", {}).get("text/html", "") for output in outputs)

@@ -1,17 +1,12 @@
 """Hydra's errors, as one line that names the nearest match."""
 
 import re
-from collections.abc import Iterator, Mapping
-from difflib import get_close_matches
-from typing import Any
 
-from hydra import compose, initialize_config_module
-from hydra.errors import HydraException, MissingConfigException
-from omegaconf import OmegaConf
+from hydra.errors import MissingConfigException
 
+from eeg_torch.configs import GROUPS, compose, unknown_option
 from eeg_torch.errors import EEGTorchError, unknown_name
 
-_GROUPS = ("data", "features", "head", "experiment")
 _EXTRAS = ("joblib", "submitit", "ray", "optuna")
 
 
@@ -34,34 +29,10 @@ def explain(error: Exception, verb: str, overrides: list[str]) -> EEGTorchError:
 
 
 def _unknown_option(key: str, verb: str, overrides: list[str]) -> EEGTorchError:
-    known = _options(verb, overrides)
-    section = key.rpartition(".")[0]
-    siblings = [name for name in known if name.rpartition(".")[0] == section]
-    # "folds=5" and "head.folds=5" both mean cv.folds.
-    misplaced = [name for name in known if name.rpartition(".")[2] == key.rpartition(".")[2]]
-    nearest = misplaced or get_close_matches(key, known, n=1)
-    message = f"Unknown option '{key}'."
-    if nearest:
-        message += f" Did you mean {' or '.join(map(repr, sorted(nearest)))}?"
-    if section and siblings:
-        return EEGTorchError(f"{message} Here {section} takes: {', '.join(siblings)}.")
-    return EEGTorchError(f"{message} `eeg-torch {verb} --cfg job` prints all options.")
-
-
-def _options(verb: str, overrides: list[str]) -> list[str]:
-    """The keys that exist under the groups that the command line chose."""
-    choices = [override.split(",")[0] for override in overrides if override.partition("=")[0] in _GROUPS]
-    with initialize_config_module("eeg_torch.conf", version_base="1.3"):
-        try:
-            config = compose(verb, choices)
-        except HydraException:
-            config = compose(verb)
-    names = [name for name in _keys(OmegaConf.to_container(config)) if not name.endswith(".name")]
-    return [*names, "experiment"] if "features" in names else names
-
-
-def _keys(section: Any, prefix: str = "") -> Iterator[str]:
-    if isinstance(section, Mapping):
-        for key, value in section.items():
-            yield f"{prefix}{key}"
-            yield from _keys(value, f"{prefix}{key}.")
+    """Among the keys of the groups that the command line chose."""
+    pairs = (override.split(",")[0].partition("=") for override in overrides)
+    try:
+        config = compose(verb, {group: name for group, _, name in pairs if group in GROUPS})
+    except EEGTorchError:
+        config = compose(verb, {})
+    return EEGTorchError(unknown_option(key, config, f"`eeg-torch {verb} --cfg job` prints all options."))

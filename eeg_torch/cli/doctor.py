@@ -9,11 +9,12 @@ def run(arguments: list[str]) -> int:
     if unknown:
         raise EEGTorchError(f"doctor takes only device=, not '{unknown[0]}'.")
 
-    from eeg_torch.cli.display import print_table, progress_bars
+    from eeg_torch.cli.display import print_table
     from eeg_torch.data.cache_folder import cache_folder
     from eeg_torch.devices import choose_device, describe_device
     from eeg_torch.versions import versions
     from eeg_torch.workflows.doctor import compare_with_cpu
+    from eeg_torch.workflows.progress import progress_bars
 
     device = choose_device(devices[-1] if devices else "auto")
     print_table(("Device", describe_device(device)), [*versions().items(), ("cache", cache_folder())])

@@ -5,10 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from eeg_torch.configs import Config
 from eeg_torch.data.sets import open_data_set
 from eeg_torch.data.walking import walk
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.extraction.job import Config
 from eeg_torch.features.cache import content_key
 
 

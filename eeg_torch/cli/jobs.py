@@ -10,11 +10,17 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from eeg_torch.cli.detection import print_events, run_detect
-from eeg_torch.cli.display import print_scores, print_table, progress_bars, score
-from eeg_torch.cli.reproduce import run_reproduce
+from eeg_torch.cli.display import print_events, print_found, print_scores, print_table, score
+from eeg_torch.configs import Config
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.extraction.job import Config
+from eeg_torch.workflows.progress import progress_bars
+from eeg_torch.workflows.settings import (
+    DetectSettings,
+    ExtractSettings,
+    PredictSettings,
+    ReproduceSettings,
+    TrainSettings,
+)
 
 
 def run_job(verb: str, composed: DictConfig) -> Any:
@@ -22,7 +28,9 @@ def run_job(verb: str, composed: DictConfig) -> Any:
     run, file_name = VERBS[verb]
     try:
         config = resolved(composed)
-        return run(config, folder / file_name if config["out"] is None else Path(str(config["out"])))
+        return run(
+            config, folder / file_name if config["out"] is None else Path(str(config["out"])).expanduser()
+        )
     finally:
         remove_if_empty(folder)
 
@@ -47,10 +55,10 @@ def remove_if_empty(folder: Path) -> None:
 
 
 def _train(config: Config, out: Path) -> float:
-    from eeg_torch.workflows.train import train
+    from eeg_torch.workflows.train import run_train
 
     with progress_bars() as progress:
-        metrics = train(config, out, progress)
+        metrics = run_train(TrainSettings.of(config, out=out), progress).metrics
     if "unscored" in metrics:
         print(f"Nothing was scored. Saved a model, fitted on all the recordings, in {out}")
         return math.nan
@@ -73,20 +81,47 @@ def _train(config: Config, out: Path) -> float:
 
 
 def _extract(config: Config, out: Path) -> None:
-    from eeg_torch.workflows.extract import extract
+    from eeg_torch.workflows.extract import run_extract
 
     with progress_bars() as progress:
-        file, rows, columns = extract(config, out, progress)
+        file, rows, columns = run_extract(ExtractSettings.of(config, out=out), progress)
     print(f"Saved {rows} rows of {columns} features in {file}")
 
 
 def _predict(config: Config, out: Path) -> None:
-    from eeg_torch.workflows.predict import predict
+    from eeg_torch.workflows.predict import run_predict, saved_model
 
+    settings = PredictSettings.of(config, out=out)
     with progress_bars() as progress:
-        predictions = predict(config, out, progress)
+        predictions = run_predict(settings, saved_model(settings), progress)
     print_table(("Predicted", "Rows"), predictions["predicted"].value_counts().items())
     print(f"Saved {len(predictions)} predictions in {out}")
+
+
+def _detect(config: Config, out: Path) -> None:
+    from eeg_torch.workflows.detect import run_detect
+    from eeg_torch.workflows.predict import saved_model
+
+    settings = DetectSettings.of(config, out=out)
+    with progress_bars() as progress:
+        events = run_detect(settings, saved_model(settings), progress)
+    print_found(events)
+    print(f"Saved {len(events)} event(s) of {len(events.attrs['seconds'])} recording(s) in {out}")
+
+
+def _reproduce(config: Config, out: Path) -> None:
+    from eeg_torch.published.reproduce import reproduce
+    from eeg_torch.published.tables import COLUMNS, LEGEND, as_text, main_lines
+
+    settings = ReproduceSettings.of(config, out=out)
+    with progress_bars() as progress:
+        job = settings.job(progress)
+        table = reproduce(settings.paper, settings.sources, settings.seed, job, out, settings.overwrite)
+    print("\nAccuracies for the highest printed figure of each task\n")
+    print_table(COLUMNS, as_text(main_lines(table)))
+    for column, meaning in LEGEND.items():
+        print(f"{column}: {meaning}")
+    print(f"\nSaved all {len(table)} lines in {out / 'reproduction.csv'} and reproduction.md")
 
 
 # Each verb's job, and the file it writes in Hydra's folder; none where it fills the folder.
@@ -94,6 +129,6 @@ VERBS: dict[str, tuple[Callable[[Config, Path], Any], str]] = {
     "train": (_train, ""),
     "extract": (_extract, "features.npz"),
     "predict": (_predict, "predictions.csv"),
-    "detect": (run_detect, ""),
-    "reproduce": (run_reproduce, ""),
+    "detect": (_detect, ""),
+    "reproduce": (_reproduce, ""),
 }

@@ -3,25 +3,18 @@
 import atexit
 import gc
 import os
-import re
 import sys
-import warnings
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
 
-from eeg_torch import __version__
 from eeg_torch.cli.help import OVERVIEW, VERBS
-from eeg_torch.errors import EEGTorchError, EEGTorchWarning, unknown_name
+from eeg_torch.cli.plain_warnings import plain_warnings
+from eeg_torch.errors import EEGTorchError, unknown_name
+from eeg_torch.versions import __version__
 
 # Verbs without a config. Each module has ``run(arguments) -> exit code``.
 _PLAIN_VERBS = {"list": "listing", "doctor": "doctor", "cache": "cache", "rank": "rank"}
 _PASSES_BETWEEN_FULL_COLLECTIONS = 500  # Python's own is 10
-_MOST_FILES_NAMED = 5
-# At the start of a warning. Files that were skipped are all named.
-_FILE_NAME = re.compile(r"^(?!Skipped ).+?\.[A-Za-z]{3,4}(?=:? )")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -65,29 +58,3 @@ def _run(verb: str, arguments: list[str]) -> int:
 
         return launch(verb, arguments)
     return 0
-
-
-@contextmanager
-def plain_warnings() -> Iterator[None]:
-    """Prints each of the package's warnings once, without a source line; for many files, as a count."""
-    shown: set[str] = set()
-    files: Counter[str] = Counter()
-    show_others = warnings.showwarning
-
-    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-        if not issubclass(category, EEGTorchWarning):
-            show_others(message, category, *where, **more)
-        elif str(message) not in shown:
-            shown.add(str(message))
-            remark = _FILE_NAME.sub("FILE", str(message), count=1)
-            files[remark] += 1
-            if files[remark] <= _MOST_FILES_NAMED:
-                print(f"warning: {message}", file=sys.stderr)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", EEGTorchWarning)
-        warnings.showwarning = show
-        yield
-    for remark, count in files.items():
-        if count > _MOST_FILES_NAMED:
-            print(f"warning: for {count - _MOST_FILES_NAMED} more file(s): {remark}", file=sys.stderr)

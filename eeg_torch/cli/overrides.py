@@ -65,3 +65,12 @@ def _parses(override: str) -> bool:
     except HydraException:
         return False
     return True
+
+
+def refuse_devices(devices: object) -> None:
+    """In a sweep, the launcher owns the processes and shares out the GPUs."""
+    if str(devices) != "1":
+        raise EEGTorchError(
+            f"A sweep gives each job one device, so -m cannot go with trainer.devices={devices}. "
+            "Leave it out and run jobs in parallel with a launcher, or train one job without -m."
+        )

@@ -11,8 +11,7 @@ from hydra.types import RunMode, TaskFunction
 from omegaconf import DictConfig, OmegaConf
 
 from eeg_torch.cli.ledger import Ledger
-from eeg_torch.cli.one_device import refuse_devices_in_overrides
-from eeg_torch.cli.overrides import quote
+from eeg_torch.cli.overrides import quote, refuse_devices
 from eeg_torch.errors import EEGTorchError
 
 # The second keeps a private Ray on the loopback address, on Linux too.
@@ -35,7 +34,9 @@ class _ComposesOnce(ConfigLoaderImpl):
 
 
 def sweep(hydra: Hydra, verb: str, config_name: str, job: TaskFunction, overrides: list[str]) -> None:
-    refuse_devices_in_overrides(overrides)
+    for key, _, value in (override.partition("=") for override in overrides):
+        if key.lstrip("+") == "trainer.devices":  # a value from a file shows only once a job is composed
+            refuse_devices(value)
     overrides = ["hydra.mode=MULTIRUN", *(_as_sweep_folder(verb, override) for override in overrides)]
     # Only the groups are needed here, and a launcher's own keys may rest on its ready config.
     plain = [override for override in overrides if not override.startswith("hydra.launcher.")]

@@ -13,11 +13,11 @@ from omegaconf.errors import OmegaConfBaseException
 from eeg_torch.cli.job_inputs import inputs_digest
 from eeg_torch.cli.jobs import VERBS, remove_if_empty, resolved
 from eeg_torch.cli.ledger import Ledger, job_key
-from eeg_torch.cli.main import plain_warnings
-from eeg_torch.cli.one_device import refuse_devices
+from eeg_torch.cli.overrides import refuse_devices
+from eeg_torch.cli.plain_warnings import plain_warnings
 from eeg_torch.devices import least_busy_device
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.workflows.extract import Shard
+from eeg_torch.extraction.shards import Shard
 
 
 def run_sweep_job(verb: str, composed: DictConfig) -> float | None:

@@ -42,6 +42,7 @@ class DataSet:
     synthetic: bool = False
     label_order: tuple[str, ...] = ()  # from normal to abnormal; labels not named here are sorted
     aliases: Mapping[str, str] = field(default_factory=dict)  # other names that a task may give labels
+    montage: str | None = None  # as it was asked for
 
     @property
     def labels(self) -> list[str]:

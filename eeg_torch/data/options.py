@@ -25,20 +25,20 @@ def microvolts_per(unit: str) -> float | None:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None leaves a matter to the file. docs/data.md describes each."""
+    """None leaves a matter to the file."""
 
-    sfreq: float | None = None
-    unit: str | None = None
-    channels: Sequence[str] | None = None
-    channel_names: Sequence[str] | None = None
-    montage: str | None = None
-    layout: str | None = None
-    variable: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    header: bool | None = None
-    empty_cells: str = "error"
+    sfreq: float | None = None  # in Hz, for files that state no rate
+    unit: str | None = None  # V, mV, uV or nV, for files that state none
+    channels: Sequence[str] | None = None  # those to read, such as [C3,C4] or [Fp1-F7]
+    channel_names: Sequence[str] | None = None  # for files that name none
+    montage: str | None = None  # average or bipolar
+    layout: str | None = None  # the axes of a matrix, such as time_channel or epoch_channel_time
+    variable: str | None = None  # the array in a .mat or .npz file
+    delimiter: str | None = None  # comma, semicolon, tab, space or pipe
+    decimal: str | None = None  # point or comma
+    encoding: str | None = None  # of text, such as cp1252
+    header: bool | None = None  # whether a first row of numbers names the columns
+    empty_cells: str = "error"  # or missing, which reads them as NaN
 
     def __post_init__(self) -> None:
         if self.sfreq is not None:

@@ -3,13 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eeg_torch.data.recording import Event
-from eeg_torch.errors import require_number
+from eeg_torch.detection.labels import PREICTAL
+from eeg_torch.extraction.plan import Extraction
+from eeg_torch.models.detector import AlarmRule
 
 ROUNDING_S = 1e-6
 
@@ -42,6 +44,13 @@ class Grid:
     window_s: float
     hop_s: float
 
+    @classmethod
+    def of(cls, start_s: NDArray[np.float64], extraction: Extraction) -> Self:
+        sfreq = extraction.extractor.sfreq
+        size = extraction.windowing.size(sfreq)
+        assert size is not None
+        return cls(start_s, size / sfreq, extraction.windowing.step(size) / sfreq)
+
     @property
     def centre_s(self) -> NDArray[np.float64]:
         return self.start_s + self.window_s / 2
@@ -58,53 +67,48 @@ class Grid:
         return np.clip(windows[:, None] + np.arange(-reach, reach + 1), first[:, None], last[:, None])
 
 
-@dataclass(frozen=True)
-class AlarmRule:
-    """Smooth, apply the threshold, drop what lasts less than ``least_s``, and join across ``merge_s``."""
+def smoothing_reach(rule: AlarmRule, hop_s: float) -> int:
+    """The windows on each side that smoothing takes in."""
+    return int(rule.smoothing_s / hop_s / 2 + ROUNDING_S)
 
-    smoothing_s: float = 10.0
-    threshold: float = 0.5
-    least_s: float = 8.0
-    merge_s: float = 10.0
 
-    def __post_init__(self) -> None:
-        require_number("detection.threshold", self.threshold, above=0, below=1)
-        for name in ("smoothing_s", "least_s", "merge_s"):
-            require_number(f"detection.{name}", getattr(self, name), at_least=0, at_most=3600)
+def smooth(rule: AlarmRule, probability: NDArray[np.floating], grid: Grid) -> NDArray[np.float64]:
+    around = grid.neighbours(np.arange(len(probability)), smoothing_reach(rule, grid.hop_s))
+    return probability[around].mean(1, dtype=np.float64)
 
-    def reach(self, hop_s: float) -> int:
-        """The windows on each side that smoothing takes in."""
-        return int(self.smoothing_s / hop_s / 2 + ROUNDING_S)
 
-    def smooth(self, probability: NDArray[np.floating], grid: Grid) -> NDArray[np.float64]:
-        around = grid.neighbours(np.arange(len(probability)), self.reach(grid.hop_s))
-        return probability[around].mean(1, dtype=np.float64)
+def spans_above(rule: AlarmRule, smoothed: NDArray[np.float64], grid: Grid) -> list[Span]:
+    """The times at or above the threshold. A window speaks for one hop around its middle."""
+    above = np.flatnonzero(smoothed >= rule.threshold)
+    if not len(above):
+        return []
+    apart = (np.diff(above) > 1) | (np.diff(grid.run[above]) > 0)
+    firsts, lasts = np.flatnonzero(np.r_[True, apart]), np.flatnonzero(np.r_[apart, True])
+    onsets = grid.start_s[above] + (grid.window_s - grid.hop_s) / 2
+    peaks = np.maximum.reduceat(smoothed[above], firsts)
+    fields = onsets[firsts], onsets[lasts] + grid.hop_s, peaks, grid.run[above[firsts]]
+    return [Span(*span) for span in zip(*(field.tolist() for field in fields), strict=True)]
 
-    def spans(self, smoothed: NDArray[np.float64], grid: Grid) -> list[Span]:
-        """The times at or above the threshold. A window speaks for one hop around its middle."""
-        above = np.flatnonzero(smoothed >= self.threshold)
-        if not len(above):
-            return []
-        apart = (np.diff(above) > 1) | (np.diff(grid.run[above]) > 0)
-        firsts, lasts = np.flatnonzero(np.r_[True, apart]), np.flatnonzero(np.r_[apart, True])
-        onsets = grid.start_s[above] + (grid.window_s - grid.hop_s) / 2
-        peaks = np.maximum.reduceat(smoothed[above], firsts)
-        fields = onsets[firsts], onsets[lasts] + grid.hop_s, peaks, grid.run[above[firsts]]
-        return [Span(*span) for span in zip(*(field.tolist() for field in fields), strict=True)]
 
-    def join(self, spans: Iterable[Span]) -> list[Span]:
-        joined: list[Span] = []
-        for span in spans:
-            if span.end - span.onset < self.least_s - ROUNDING_S:
-                continue
-            if joined and joined[-1].run == span.run and self.bridges(span.onset - joined[-1].end):
-                joined[-1] = joined[-1].joined_to(span)
-            else:
-                joined.append(span)
-        return joined
+def join_spans(rule: AlarmRule, spans: Iterable[Span]) -> list[Span]:
+    joined: list[Span] = []
+    for span in spans:
+        if span.end - span.onset < rule.least_s - ROUNDING_S:
+            continue
+        if joined and joined[-1].run == span.run and bridges(rule, span.onset - joined[-1].end):
+            joined[-1] = joined[-1].joined_to(span)
+        else:
+            joined.append(span)
+    return joined
 
-    def bridges(self, pause_s: float) -> bool:
-        return pause_s < self.merge_s - ROUNDING_S
 
-    def alarms(self, smoothed: NDArray[np.float64], grid: Grid, label: str) -> list[Alarm]:
-        return [span.as_alarm(label) for span in self.join(self.spans(smoothed, grid))]
+def bridges(rule: AlarmRule, pause_s: float) -> bool:
+    return pause_s < rule.merge_s - ROUNDING_S
+
+
+def alarms_of(rule: AlarmRule, smoothed: NDArray[np.float64], grid: Grid, label: str) -> list[Alarm]:
+    return [span.as_alarm(label) for span in join_spans(rule, spans_above(rule, smoothed, grid))]
+
+
+def event_type(target: str) -> str:
+    return PREICTAL if target == PREICTAL else "sz"

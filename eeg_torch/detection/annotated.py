@@ -18,7 +18,7 @@ from eeg_torch.data.task import class_of_label, parse_task
 from eeg_torch.detection.alarms import Grid
 from eeg_torch.detection.labels import ICTAL, INTERICTAL, PREICTAL, Labelling
 from eeg_torch.errors import EEGTorchError, recorded_warnings, warn
-from eeg_torch.extraction.job import Config, Progress, skips_unreadable, unless_skipped
+from eeg_torch.extraction.options import Job
 from eeg_torch.features.table import FeatureTable
 
 _HOW_TO_ANNOTATE = (
@@ -47,7 +47,7 @@ class Truth:
         """The seizures, or for a forecaster the part of each pre-ictal span that was recorded."""
         begin = float(grid.start_s.min())
         if self.whole is not None:
-            is_target = self.whole == target_of(labelling)
+            is_target = self.whole == labelling.target
             return [Event(begin, self.end_s - begin, self.whole)] if is_target else []
         if labelling.preictal_s is None:
             return self.seizures
@@ -56,29 +56,25 @@ class Truth:
         return merged(Event(onset, end - onset, PREICTAL) for onset, end in spans)
 
 
-def target_of(labelling: Labelling) -> str:
-    return ICTAL if labelling.preictal_s is None else PREICTAL
-
-
 def means_seizure(label: str, data_name: str | None) -> bool:
     return role_of(label) == "whole" or (data_name in ("bonn", "uci") and label == "E")
 
 
 def annotated_part(
-    data_set: DataSet, config: Config, labelling: Labelling, progress: Progress
+    data_set: DataSet, task: str | None, labelling: Labelling, job: Job
 ) -> tuple[DataSet, dict[str, Truth], list[str]]:
     """The recordings to use, what is known of each that opens, and the names of those with no annotation."""
-    whole = _classes_of_labels(data_set, config["task"], labelling)
+    whole = _classes_of_labels(data_set, task, labelling)
     entries = [entry for entry in data_set.entries if not entry.label or entry.label in whole]
     truths: dict[str, Truth] = {}
     unknown, assumed = [], set()
     with uncounted_labels() as uncounted:
         for done, entry in enumerate(entries, start=1):
-            progress("Reading annotations", done, len(entries))
+            job.progress("Reading annotations", done, len(entries))
             try:
                 source = entry.open()
             except EEGTorchError as fault:
-                unless_skipped(fault, skips_unreadable(config))
+                job.unless_skipped(fault)
                 continue  # extraction meets the same fault, and lists it
             with recorded_warnings() as doubts:
                 seizures = seizures_of(entry, source, uncounted)
@@ -87,7 +83,7 @@ def annotated_part(
                 continue
             own = None if seizures else whole.get(entry.label)
             truths[entry.name] = Truth(seizures or [], own, end_s(source), source.sfreq)
-            if own == INTERICTAL != entry.label and seizures is None and config["task"] is None:
+            if own == INTERICTAL != entry.label and seizures is None and task is None:
                 assumed.add(entry.label)
     if len(unknown) == len(entries):
         raise EEGTorchError(

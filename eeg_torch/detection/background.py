@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+from eeg_torch.models.detector import SHORTEST_BACKGROUND_S, Detection
 
 Rows = NDArray[np.float32]
 
 LEVEL_MEASURE = "line_length"  # tells quiet windows from loud and from dead ones
 # A clip may be all seizure. From the first length to the second, its own background replaces the typical one.
-UNTRUSTED_S, TRUSTED_S = 45, 90
+UNTRUSTED_S, TRUSTED_S = 45, SHORTEST_BACKGROUND_S
 _REFRESH_S = 60
 _MOST_ROWS = 300
 _DEAD_SHARE = 0.02
@@ -38,6 +40,11 @@ class Background:
     causal: bool
     hop_s: float
     level_columns: Sequence[int]
+
+    @classmethod
+    def of(cls, detection: Detection, hop_s: float) -> Self | None:
+        span_s = detection.background_s
+        return None if span_s is None else cls(span_s, detection.causal, hop_s, detection.level_columns)
 
     @property
     def block(self) -> int:

@@ -16,12 +16,12 @@ _ROUNDING_S = 1e-6
 
 @dataclass(frozen=True)
 class Labelling:
-    """The options of ``label_windows``."""
+    """The ``detection.labels`` section, and the options of ``label_windows``."""
 
-    overlap: float = 0.5
-    preictal_s: float | None = None
-    gap_s: float = 0.0
-    postictal_s: float = 0.0
+    overlap: float = 0.5  # a window is ictal if seizures cover this share of it
+    preictal_s: float | None = None  # a span before each onset; giving it trains a forecaster
+    gap_s: float = 0.0  # between that span and the onset
+    postictal_s: float = 0.0  # left out after each seizure
 
     def __post_init__(self) -> None:
         require_number("The labels' overlap", self.overlap, at_least=0, at_most=1)
@@ -35,6 +35,10 @@ class Labelling:
     @property
     def labels(self) -> list[str]:
         return [INTERICTAL, ICTAL] if self.preictal_s is None else [INTERICTAL, PREICTAL, ICTAL]
+
+    @property
+    def target(self) -> str:
+        return ICTAL if self.preictal_s is None else PREICTAL
 
     def label(self, start_s: ArrayLike, seconds: float, seizures: Sequence[Event]) -> NDArray[np.str_]:
         starts = np.asarray(start_s, dtype=np.float64)

@@ -8,15 +8,31 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from eeg_torch.data.recording import LazyRecording, Stretch
-from eeg_torch.detection.alarms import ROUNDING_S, Alarm, Grid, Span
-from eeg_torch.detection.background import TRUSTED_S, Estimate
-from eeg_torch.detection.saved import cutting_for, detection_for
-from eeg_torch.detection.tracks import Detection, Track
+from eeg_torch.detection.alarms import (
+    ROUNDING_S,
+    Alarm,
+    Grid,
+    Span,
+    bridges,
+    event_type,
+    join_spans,
+    smooth,
+    smoothing_reach,
+    spans_above,
+)
+from eeg_torch.detection.background import TRUSTED_S, Background, Estimate
+from eeg_torch.detection.options import AlarmOptions
+from eeg_torch.detection.saved import detection_for, windowing_for
+from eeg_torch.detection.tracks import Track, context_reach
 from eeg_torch.errors import EEGTorchError, require_number
+from eeg_torch.extraction.options import WindowOptions
 from eeg_torch.extraction.resampled import at_rate
 from eeg_torch.functional.inputs import as_signal
 from eeg_torch.functional.resampling import resample_margin, resample_ratio, resample_reach
+from eeg_torch.models.detector import Detection
+from eeg_torch.models.inputs import extractor_of
 from eeg_torch.models.model import Model
+from eeg_torch.sections import read_section
 
 _SAMPLES_AT_ONCE = 2**16
 
@@ -35,7 +51,7 @@ class StreamingDetector:
     def __init__(self, model: Model, sfreq: float | None = None, **options: float | str) -> None:
         if not isinstance(model, Model):
             raise EEGTorchError(f"StreamingDetector takes a model from et.load_model, not {model!r}.")
-        detection = detection_for(model, options)
+        detection = detection_for(model, read_section(AlarmOptions, "detection", options))
         if detection.background_s is not None and not detection.causal:
             raise EEGTorchError(
                 "This detector scales each window against the minutes around it, later ones included, so it "
@@ -44,13 +60,15 @@ class StreamingDetector:
         self.sfreq = _recorded_rate(model) if sfreq is None else require_number("sfreq", sfreq, above=0)
         self._windows = _LiveWindows(model, self.sfreq)
         self._scores = _LiveScores(model, detection, self._windows.window_s, self._windows.hop_s)
-        self._rule, self._label = detection.rule, detection.event_type
+        self._rule, self._label = detection.rule, event_type(detection.target)
         self._spans: list[Span] = []  # the latest event, and a span that may yet become part of one
         self._known_s = 0.0
         self._has_ended = False
 
         hop_s, window_s = self._windows.hop_s, self._windows.window_s
-        ahead_s = (detection.reach(hop_s) + self._rule.reach(hop_s)) * hop_s + (window_s - hop_s) / 2
+        ahead_s = (context_reach(detection, hop_s) + smoothing_reach(self._rule, hop_s)) * hop_s + (
+            window_s - hop_s
+        ) / 2
         least_s = max(1, math.ceil(self._rule.least_s / hop_s - ROUNDING_S)) * hop_s
         self.delay_s = least_s + ahead_s + self._windows.lag_s
         self.warm_up_s = (self._scores.warm_up - 1) * hop_s + window_s + self._windows.lag_s
@@ -58,7 +76,7 @@ class StreamingDetector:
     @property
     def ongoing(self) -> Alarm | None:
         """The event that has begun and is not yet known to be over, as far as it is known."""
-        events = self._rule.join(self._spans)
+        events = join_spans(self._rule, self._spans)
         return events[-1].as_alarm(self._label) if events else None
 
     @torch.no_grad()
@@ -87,18 +105,18 @@ class StreamingDetector:
         spans = self._spans
         if len(smoothed):
             self._known_s = grid.centre_s[-1] + grid.hop_s / 2
-            for span in self._rule.spans(smoothed, grid):
+            for span in spans_above(self._rule, smoothed, grid):
                 if spans and abs(spans[-1].end - span.onset) < ROUNDING_S:
                     spans[-1] = spans[-1].joined_to(span)
                 else:
                     spans.append(span)
         if self._has_ended:
-            over, self._spans = self._rule.join(spans), []
+            over, self._spans = join_spans(self._rule, spans), []
         else:
             growing = [spans.pop()] if spans and spans[-1].end > self._known_s - ROUNDING_S else []
-            over = self._rule.join(spans)
+            over = join_spans(self._rule, spans)
             next_onset = growing[0].onset if growing else self._known_s
-            waiting = [over.pop()] if over and self._rule.bridges(next_onset - over[-1].end) else []
+            waiting = [over.pop()] if over and bridges(self._rule, next_onset - over[-1].end) else []
             self._spans = waiting + growing
         return [span.as_alarm(self._label) for span in over]
 
@@ -116,7 +134,8 @@ class _LiveWindows:
     """Samples to the features of each window, as soon as resampling has all that it needs for one."""
 
     def __init__(self, model: Model, sfreq: float) -> None:
-        self._extractor, windowing, _ = cutting_for(model, {})
+        windowing = windowing_for(model, WindowOptions())
+        self._extractor = extractor_of(model, windowing)
         self._model, self._sfreq = model, sfreq
         self._size = windowing.size(model.sfreq) or 1
         self._step = windowing.step(self._size)
@@ -180,8 +199,11 @@ class _LiveScores:
 
     def __init__(self, model: Model, detection: Detection, window_s: float, hop_s: float) -> None:
         self._model, self._detection, self._timing = model, detection, (window_s, hop_s)
-        self._background = background = detection.background(hop_s)
-        self._context, self._smoothing = detection.reach(hop_s), detection.rule.reach(hop_s)
+        self._background = background = Background.of(detection, hop_s)
+        self._context, self._smoothing = (
+            context_reach(detection, hop_s),
+            smoothing_reach(detection.rule, hop_s),
+        )
         self._block = background.block if background else 1
         self._span = background.windows_in(background.span_s) if background else 0
         self.warm_up = background.windows_in(TRUSTED_S) if background else 1
@@ -199,12 +221,12 @@ class _LiveScores:
         windows = np.arange(len(self._probability), held - (0 if is_last else self._context))
         if len(windows):
             track = Track(self._features.numpy(), self._grid(0, held), self._backgrounds())
-            probabilities = self._model.predict_features(self._detection.inputs(track, windows))
+            probabilities = self._model.predict_features(track.inputs(self._detection, windows))
             own = probabilities[:, self._model.classes.index(self._detection.target)]
             self._probability = np.concatenate([self._probability, own.float().numpy()])
         scored = len(self._probability)
         start, stop = self._smoothed, max(self._smoothed, scored - (0 if is_last else self._smoothing))
-        result = self._detection.rule.smooth(self._probability, self._grid(0, scored))[start:stop]
+        result = smooth(self._detection.rule, self._probability, self._grid(0, scored))[start:stop]
         grid, self._smoothed = self._grid(start, stop), stop
         self._forget(max(0, stop - max(self._span, self._context, self._smoothing)) // self._block)
         return result, grid

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -10,11 +11,12 @@ import torch
 from numpy.typing import NDArray
 
 from eeg_torch.data.recording import Event
-from eeg_torch.detection.alarms import AlarmRule
+from eeg_torch.detection.alarms import alarms_of, event_type, smooth
 from eeg_torch.detection.background import Estimate, Rows
 from eeg_torch.detection.event_scores import LONGEST_EVENT_S, Timeline, count_events, event_scores
-from eeg_torch.detection.tracks import Detection, Track
+from eeg_torch.detection.tracks import Track
 from eeg_torch.models.base import TrainingRows
+from eeg_torch.models.detector import AlarmRule, Detection
 from eeg_torch.models.networks.options import in_subfolder
 from eeg_torch.models.pipeline import Pipeline
 from eeg_torch.models.splits import assign_folds
@@ -52,12 +54,12 @@ class Detector(NamedTuple):
     is_tuned: bool = False
 
     def probabilities(self, recording: Annotated) -> Rows:
-        return self.detection.probabilities(self.pipeline, recording.track)
+        return recording.track.probabilities(self.detection, self.pipeline)
 
     def timeline(self, recording: Annotated, probability: Rows) -> Timeline:
         rule, grid = self.detection.rule, recording.track.grid
-        smoothed = rule.smooth(probability, grid)
-        alarms = rule.alarms(smoothed, grid, self.detection.event_type)
+        smoothed = smooth(rule, probability, grid)
+        alarms = alarms_of(rule, smoothed, grid, event_type(self.detection.target))
         place = recording.name, recording.subject, grid
         return Timeline(*place, smoothed, rule.threshold, alarms, recording.end_s, recording.reference)
 
@@ -92,7 +94,7 @@ class DetectorTraining:
         resting = [one.resting[:2] for one in recordings if one.resting]
         detection = replace(self.detection, typical=np.median(resting, 0).tolist() if resting else ())
         chosen = list(zip(recordings, self._subsample(recordings, seed), strict=True))
-        features = torch.cat([detection.inputs(one.track, windows) for one, windows in chosen])
+        features = torch.cat([one.track.inputs(detection, windows) for one, windows in chosen])
         labels = np.concatenate([one.labels[windows] for one, windows in chosen])
         groups = np.concatenate([np.full(len(windows), one.group) for one, windows in chosen])
         tensors = [torch.as_tensor(part, device=self.device) for part in (features, labels, groups)]
@@ -139,14 +141,14 @@ class DetectorTraining:
         merit: dict[AlarmRule, float] = {}
         for smoothing_s in choices["smoothing_s"]:
             smoothing = replace(start, smoothing_s=smoothing_s)
-            smoothed = list(map(smoothing.smooth, probabilities, grids))
+            smoothed = list(map(partial(smooth, smoothing), probabilities, grids))
             scored, is_target = np.concatenate(smoothed)[labels >= 0], labels[labels >= 0] == self.target
             for threshold, least_s in product(choices["threshold"], choices["least_s"]):
                 rule = replace(smoothing, threshold=threshold, least_s=least_s)
                 called = scored >= threshold
                 window_f1 = 2 * (called & is_target).sum() / (called.sum() + is_target.sum())
                 event_f1 = event_scores(
-                    count_events(one.reference, rule.alarms(own, grid, ""), grid, self.longest_s)
+                    count_events(one.reference, alarms_of(rule, own, grid, ""), grid, self.longest_s)
                     for one, own, grid in zip(recordings, smoothed, grids, strict=True)
                 )["f1"]
                 steps = sum(

@@ -9,7 +9,6 @@ import pandas as pd
 import torch
 from numpy.typing import NDArray
 
-from eeg_torch.detection.event_scores import Timeline
 from eeg_torch.errors import EEGTorchError, require_int
 from eeg_torch.evaluation.folds import CrossValidation, Split, make_splits
 from eeg_torch.evaluation.grouping import Grouping
@@ -27,7 +26,7 @@ class Evaluation:
     # These two follow metrics["per_fold"].
     histories: list[dict[str, list[float]]]  # learning curves; empty for heads that have none
     chosen: list[dict[str, Any]]  # the options that tuning picked; empty without tuning
-    timelines: Sequence[Timeline] = ()  # of a detector: one for each time that a recording was held out
+    timelines: Sequence[Any] = ()  # of a detector: one for each time that a recording was held out
 
 
 def cross_validate(

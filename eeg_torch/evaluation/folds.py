@@ -23,12 +23,12 @@ _FINER_GROUPS = {
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """``folds="all"`` leaves out one group at a time. ``holdout``, a fraction, takes the place of folds."""
+    """The ``cv`` section."""
 
-    folds: int | str = 10
-    repeats: int = 1
-    holdout: float | None = None
-    group: str = "auto"
+    folds: int | str = 10  # or all: leave out one group at a time
+    repeats: int = 1  # how often the groups are dealt afresh
+    holdout: float | None = None  # a fraction: one split in place of the folds
+    group: str = "auto"  # what stays in one fold: auto, subject, twins, recording or none
 
     def __post_init__(self) -> None:
         if self.folds != "all":

@@ -1,19 +1,22 @@
-"""The labelled rows that a config asks for, with their classes and the groups that folds must respect."""
+"""The labelled rows of a data set or a table, with their classes and the groups that folds must respect."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
-import torch
-
-from eeg_torch.data.sets import open_data_set
+from eeg_torch.data.dataset import DataSet, Entry
 from eeg_torch.data.task import apply_task, parse_task
 from eeg_torch.errors import EEGTorchError
+from eeg_torch.evaluation.cross_validate import Evaluation, cross_validate, training_rows
+from eeg_torch.evaluation.folds import CrossValidation
 from eeg_torch.evaluation.grouping import Grouping, choose_groups
-from eeg_torch.extraction.job import Config, Progress
+from eeg_torch.evaluation.twins import find_twins
+from eeg_torch.extraction.options import Job, Method
 from eeg_torch.extraction.plan import Extraction
-from eeg_torch.extraction.stored import is_stored, stored_labels, stored_table, stored_twins, with_task
+from eeg_torch.extraction.stored import stored_labels, with_task
 from eeg_torch.extraction.stream import FeatureStream
+from eeg_torch.features.cache import content_key
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.models.model import Model
@@ -25,15 +28,33 @@ MOST_SIGNALS_CHECKED = 5000
 
 @dataclass(frozen=True)
 class Labelled:
+    """Rows that are each classified alone."""
+
     table: FeatureTable
     task: dict[str, list[str]]  # each class, and the labels merged into it
     grouping: Grouping
-    stream: FeatureStream | None = None  # the way back to the signals, unless the rows came from a file
+    job: Job
+    stream: FeatureStream | None  # the way back to the signals, unless the rows came as a table
+
+    def cross_validate(
+        self, make_pipeline: Callable[[], Pipeline], cv: CrossValidation, seed: int
+    ) -> Evaluation:
+        rows, on_fold = (
+            (self.table, list(self.task), self.grouping),
+            partial(self.job.progress, "Cross-validating"),
+        )
+        return cross_validate(*rows, cv, make_pipeline, seed, self.job.device, on_fold)
+
+    def fit(self, make_pipeline: Callable[[], Pipeline], seed: int) -> tuple[Model, dict[str, Any]]:
+        """The model fitted on all rows, and what metrics.json says of it."""
+        pipeline = make_pipeline()
+        pipeline.fit(training_rows(self.table, list(self.task), self.grouping, seed, self.job.device))
+        return self.model(pipeline), {}
 
     def model(self, pipeline: Pipeline) -> Model:
         """A pipeline that was fitted on these rows, with all that prediction needs."""
         meta = self.table.meta
-        return Model(
+        model = Model(
             Extractor(meta["extractor"], meta["sfreq"]) if meta.get("extractor") else None,
             pipeline,
             classes=list(self.task),
@@ -44,43 +65,62 @@ class Labelled:
             columns=self.table.columns,
             notes={"task": self.task, **{key: meta.get(key) for key in ("data", "synthetic", "montage")}},
         )
+        return model.to(self.job.device).eval()
 
 
-def labelled_features(config: Config, group: str, device: torch.device, progress: Progress) -> Labelled:
-    if is_stored(config):
-        table = stored_table(config)
-        task = _task(config, stored_labels(table), table.meta.get("aliases"))
-        table = with_task(table, config["task"])
-        return Labelled(
-            table, task, choose_groups(table.rows, group, stored_twins(table), check_subjects=True)
-        )
+def labelled_table(table: FeatureTable, task: str | None, group: str, job: Job) -> Labelled:
+    classes = _classes(task, stored_labels(table), table.meta.get("aliases"))
+    table, lists = with_task(table, task), table.meta.get("twins")
+    twins = {name: number for number, names in enumerate(lists or ()) for name in names}
+    grouping = choose_groups(table.rows, group, None if lists is None else twins.copy, check_subjects=True)
+    return Labelled(table, classes, grouping, job, None)
 
-    everything = open_data_set(config["data"])
-    task = _task(config, everything.labels, everything.aliases)
-    data_set, _ = apply_task(everything, config["task"])
-    extraction = Extraction.from_config(config, data_set.entries, device)
-    stream = FeatureStream(data_set, extraction, config, progress)
+
+def labelled_recordings(
+    data_set: DataSet, task: str | None, method: Method, group: str, job: Job
+) -> Labelled:
+    classes = _classes(task, data_set.labels, data_set.aliases)
+    data_set, _ = apply_task(data_set, task)
+    stream = FeatureStream(data_set, Extraction.of(data_set, method, job))
     has_subjects = all(entry.subject for entry in stream.entries)
     if group not in ("recording", "none") and (_is_small(stream) or not has_subjects):
-        stream.expect_twins()
+        stream.keep_starts()
     table = stream.table()
-    return Labelled(table, task, groups_in(table, group, stream), stream)
+    return Labelled(table, classes, groups_in(table, group, stream), job, stream)
 
 
 def groups_in(table: FeatureTable, group: str, stream: FeatureStream) -> Grouping:
-    return choose_groups(table.rows, group, partial(stream.twins, stream.entries), _is_small(stream))
+    return choose_groups(table.rows, group, partial(twins_of, stream, stream.entries), _is_small(stream))
+
+
+def twins_of(stream: FeatureStream, entries: list[Entry]) -> dict[str, int]:
+    """The twin group of each recording that can be read. Exact copies are listed in the stream's ``meta``."""
+    key = content_key("twins and copies", stream.starts_key(entries))
+    if found := stream.cache.get(key):
+        copies, groups = found[0]["copies"], found[1]["groups"]
+    else:
+        starts = stream.starts(entries)
+        twins = find_twins(starts, stream.extraction.job.device)
+        # Files that cannot be read are all empty, which makes them no copies.
+        copies, groups = [pair for pair in twins.copies if starts[pair[0]].numel()], twins.groups
+        stream.cache.put(key, ({"copies": copies}, {"groups": groups}))
+    stream.forget_starts()
+    stream.meta["copies"] = [[entries[index].name for index in pair] for pair in copies]
+    return dict(zip((entry.name for entry in entries), groups.tolist(), strict=True))
 
 
 def _is_small(stream: FeatureStream) -> bool:
     return len(stream.entries) * len(stream.extraction.channels) <= MOST_SIGNALS_CHECKED
 
 
-def _task(config: Config, labels: Iterable[str], aliases: Mapping[str, str] | None) -> dict[str, list[str]]:
-    task = parse_task(config["task"], labels, aliases)
-    if len(task) < 2:
-        found = f"only the class '{next(iter(task))}'" if task else "no labels"
+def _classes(
+    task: str | None, labels: Iterable[str], aliases: Mapping[str, str] | None
+) -> dict[str, list[str]]:
+    classes = parse_task(task, labels, aliases)
+    if len(classes) < 2:
+        found = f"only the class '{next(iter(classes))}'" if classes else "no labels"
         raise EEGTorchError(
             f"Training needs two classes or more, and this data has {found}. Put the recordings in a "
-            "subfolder for each class, or list them with their labels in data=manifest."
+            "subfolder for each class, list them with their labels in data=manifest, or give y in Python."
         )
-    return task
+    return classes

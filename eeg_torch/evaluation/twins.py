@@ -13,12 +13,12 @@ from torch.nn.functional import pad
 
 from eeg_torch.errors import EEGTorchError, require_number
 from eeg_torch.evaluation.components import join
+from eeg_torch.extraction.stream import START_SAMPLES
 from eeg_torch.functional.cpu.products import matmul
 from eeg_torch.functional.precision import full_precision
 
 THRESHOLD = 0.7
-# Only the start of a recording is correlated, so a caller need keep no more than this.
-COMPARED_SAMPLES = 10240
+COMPARED_SAMPLES = START_SAMPLES
 # Over fewer samples, unrelated signals pass the threshold by chance.
 FEWEST_SAMPLES = 32
 

@@ -1,36 +1,30 @@
-"""``data=features``: rows that come from a feature file, not from recordings."""
+"""Rows that come from a feature file or a table, not from recordings."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar, Self
 
 from eeg_torch.data.dataset import in_order
 from eeg_torch.data.task import class_of_label, parse_task
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.evaluation.grouping import TwinFinder
-from eeg_torch.extraction.job import Config
 from eeg_torch.features.formats import load_features
 from eeg_torch.features.table import FeatureTable
 
-_CUTTING_KEYS = {"window": ("seconds", "samples"), "filter": ("highpass", "lowpass", "notch")}
 
+@dataclass(frozen=True)
+class StoredRows:
+    """The ``data`` section of ``data=features``."""
 
-def is_stored(config: Config) -> bool:
-    return bool(config["data"]["name"] == "features")
+    name: ClassVar[str] = "features"
+    open: Callable[[], FeatureTable]
 
-
-def stored_table(config: Config) -> FeatureTable:
-    if config["data"]["root"] is None:
-        raise EEGTorchError("data=features needs data.root=FILE, a file that eeg-torch extract wrote.")
-    asked = [
-        f"{section}.{key}"
-        for section, keys in _CUTTING_KEYS.items()
-        for key in keys
-        if config.get(section, {}).get(key) is not None
-    ] + ["resample"] * (config.get("resample") is not None)
-    if asked:
-        raise EEGTorchError(f"{asked[0]} works on signals, and data=features has none. Give it to extract.")
-    return load_features(str(config["data"]["root"]))
+    @classmethod
+    def of(cls, config: Mapping[str, Any]) -> Self:
+        if config.get("root") is None:
+            raise EEGTorchError("data=features needs data.root=FILE, a file that eeg-torch extract wrote.")
+        return cls(partial(load_features, str(config["root"])))
 
 
 def stored_labels(table: FeatureTable) -> list[str]:
@@ -67,9 +61,3 @@ def copies_among(table: FeatureTable) -> list[list[str]] | None:
     present = set(table.rows["recording"])
     equals = twin_lists({name: first for first, later in pairs for name in (first, later) if name in present})
     return [[names[0], later] for names in equals for later in names[1:]]
-
-
-def stored_twins(table: FeatureTable) -> TwinFinder | None:
-    if (lists := table.meta.get("twins")) is None:
-        return None
-    return lambda: {name: group for group, names in enumerate(lists) for name in names}

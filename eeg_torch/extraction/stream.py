@@ -1,6 +1,6 @@
 """A data set's features, a batch at a time, through the cache."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,17 +8,17 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from eeg_torch import __version__
 from eeg_torch.data.dataset import DataSet, Entry
 from eeg_torch.data.recording import Recording, Source
 from eeg_torch.errors import EEGTorchError, warn
-from eeg_torch.evaluation.twins import COMPARED_SAMPLES, find_twins
 from eeg_torch.extraction.blocks import Block, batches, blocks_of, store
-from eeg_torch.extraction.job import Config, Progress, from_section, skips_unreadable, unless_skipped
 from eeg_torch.extraction.plan import Extraction
 from eeg_torch.extraction.read_ahead import read_ahead
 from eeg_torch.features.cache import Cache, content_key
 from eeg_torch.features.table import TEXT_FIELDS, FeatureTable
+from eeg_torch.versions import __version__
+
+START_SAMPLES = 10240  # of a recording, that are kept for comparing it with others
 
 
 class FeatureStream:
@@ -27,14 +27,7 @@ class FeatureStream:
     With ``has_working_rate``, recordings are meant to be faster than the extractor, and get no notice for it.
     """
 
-    def __init__(
-        self,
-        data_set: DataSet,
-        extraction: Extraction,
-        config: Config,
-        progress: Progress,
-        has_working_rate: bool = False,
-    ) -> None:
+    def __init__(self, data_set: DataSet, extraction: Extraction, has_working_rate: bool = False) -> None:
         self._has_working_rate = has_working_rate
         self.entries = data_set.entries
         self.extraction = extraction
@@ -48,9 +41,8 @@ class FeatureStream:
             "dropped_windows": 0,
             "skipped": [],
         }
-        self._cache = from_section(Cache, "cache", config["cache"])
-        self._skips = skips_unreadable(config)
-        self._progress = progress
+        self._job = job = extraction.job
+        self.cache = Cache(job.cache.enabled, job.cache.dir)
         self._key = extraction.key
         self._digests: dict[str, str] = {}
         self._starts: dict[str, Tensor] | None = None
@@ -59,10 +51,10 @@ class FeatureStream:
 
     def __iter__(self) -> Iterator[FeatureTable]:
         place = {entry.name: index for index, entry in enumerate(self.entries)}
-        pinned = self.extraction.device.type == "cuda"
+        pinned = self._job.device.type == "cuda"
         rates = set()
-        with self._cache.alone(content_key(self._key, list(place))):
-            self._cache.open_shelf(self._key)
+        with self.cache.alone(content_key(self._key, list(place))):
+            self.cache.open_shelf(self._key)
             for batch, signal in read_ahead(batches(self._blocks(), pinned)):
                 if signal is not None:
                     self._compute([block for block in batch if block.features is None], signal)
@@ -72,47 +64,36 @@ class FeatureStream:
                 last = batch[-1]
                 done = place[last.entry.name] + (last.number + 1) / last.facts["blocks"]
                 if done < len(place):
-                    self._progress("Extracting", done, len(place))
+                    self._job.progress("Extracting", done, len(place))
                 if any(len(block.start_s) for block in batch):
                     yield self._part(batch)
-        self._progress("Extracting", len(place), len(place))
+        self._job.progress("Extracting", len(place), len(place))
         self._conclude(rates - {self.meta["sfreq"]})
 
     def table(self) -> FeatureTable:
-        parts = list(self)
-        rows = pd.concat([part.rows for part in parts], ignore_index=True)
-        return FeatureTable(torch.cat([part.features for part in parts]), self._columns, rows, self.meta)
+        return joined(self)
 
-    def expect_twins(self) -> None:
-        """Keeps the start of each recording that is read from here on, so that ``twins`` need not read it."""
+    def keep_starts(self) -> None:
+        """Keeps the start of each recording that is read from here on, for ``starts``."""
         self._starts = {}
 
-    def twins(self, entries: list[Entry]) -> dict[str, int]:
-        """The twin group of each recording that can be read. Exact copies are listed in ``meta``."""
-        key = content_key(
-            "twins and copies", __version__, self._conformed_to, [self._digest_or_fault(e) for e in entries]
-        )
-        if found := self._cache.get(key):
-            copies, groups = found[0]["copies"], found[1]["groups"]
-        else:
-            starts = [self._start_of(entry) for entry in entries]
-            twins = find_twins(starts, self.extraction.device)
-            # Files that cannot be read are all empty, which makes them no copies.
-            copies, groups = [pair for pair in twins.copies if starts[pair[0]].numel()], twins.groups
-            self._cache.put(key, ({"copies": copies}, {"groups": groups}))
-        self._starts = None
-        self.meta["copies"] = [[entries[index].name for index in pair] for pair in copies]
-        return dict(zip((entry.name for entry in entries), groups.tolist(), strict=True))
+    def starts(self, entries: list[Entry]) -> list[Tensor]:
+        """Each one's first (channel, time) samples, as they are measured; none if it cannot be read."""
+        return [self._start_of(entry) for entry in entries]
 
-    @property
-    def _conformed_to(self) -> list[Any]:
-        return [self.meta["sfreq"], self.meta["channels"]]
+    def forget_starts(self) -> None:
+        self._starts = None
+
+    def starts_key(self, entries: list[Entry]) -> str:
+        """Equal wherever ``starts`` are."""
+        conformed_to = self.meta["sfreq"], self.meta["channels"]
+        return content_key(__version__, conformed_to, [self._digest_or_fault(entry) for entry in entries])
 
     def _keep_start(self, entry: Entry, source: Source) -> Source:
         if self._starts is None:
             return source
         start = self._starts[entry.name] = _start(source)
-        if source.n_samples > COMPARED_SAMPLES:
+        if source.n_samples > START_SAMPLES:
             return source
         return Recording(start, source.sfreq, source.channels, source.events, source.stretches)
 
@@ -122,13 +103,13 @@ class FeatureStream:
         try:
             return _start(self.extraction.conform(entry.open(), entry.name))
         except EEGTorchError:
-            if not self._skips:
+            if not self._job.skips_unreadable:
                 raise
             return torch.zeros(1, 0)
 
     def _digest(self, entry: Entry) -> str:
         if entry.name not in self._digests:
-            self._digests[entry.name] = _remembered_digest(entry, self._cache) if self._cache.enabled else ""
+            self._digests[entry.name] = _remembered_digest(entry, self.cache) if self.cache.enabled else ""
         return self._digests[entry.name]
 
     def _digest_or_fault(self, entry: Entry) -> str:
@@ -142,11 +123,11 @@ class FeatureStream:
             kept = 0
             try:
                 key = self._key + self._digest(entry)
-                for block in blocks_of(entry, key, self.extraction, self._cache, self._keep_start):
+                for block in blocks_of(entry, key, self.extraction, self.cache, self._keep_start):
                     kept += len(block.start_s)
                     yield block
             except EEGTorchError as fault:
-                unless_skipped(fault, self._skips)
+                self._job.unless_skipped(fault)
                 self.meta["skipped"].append({"recording": entry.name, "reason": str(fault), "rows": kept})
                 warn(f"Skipped {entry.name}{f' after its first {kept} rows' if kept else ''}: {fault}")
 
@@ -154,12 +135,12 @@ class FeatureStream:
         try:
             # One copy a batch, from pinned memory on CUDA; a larger one goes over in chunks.
             if signal.nbytes <= self.extraction.extractor.memory_mb * 2**20 / 4:
-                signal = signal.to(self.extraction.device, non_blocking=True)
+                signal = signal.to(self._job.device, non_blocking=True)
             features = self.extraction.extractor(signal).float().cpu()
         except EEGTorchError as error:
             where = f"{blocks[0].entry.name}, in rows of {signal.shape[-1]} samples"
             raise EEGTorchError(f"{where}: {error}") from error
-        store(blocks, features.numpy(), self._cache, self._key)
+        store(blocks, features.numpy(), self.cache, self._key)
 
     def _part(self, batch: list[Block]) -> FeatureTable:
         samples = batch[0].facts["samples"]
@@ -197,11 +178,20 @@ class FeatureStream:
             warn(f"Windows left out for NaN or inf: {meta['dropped_windows']}.")
 
 
+def joined(parts: Iterable[FeatureTable]) -> FeatureTable:
+    """Consecutive parts, which share their ``meta``, as one table."""
+    tables = list(parts)
+    rows = pd.concat([table.rows for table in tables], ignore_index=True)
+    return FeatureTable(
+        torch.cat([table.features for table in tables]), tables[0].columns, rows, tables[0].meta
+    )
+
+
 def _start(source: Source) -> Tensor:
-    if source.n_samples <= COMPARED_SAMPLES:
+    if source.n_samples <= START_SAMPLES:
         return source.read(0, source.n_samples)
     # Cloned, so that a view does not keep a whole recording in memory.
-    return source.read(0, COMPARED_SAMPLES).clone()
+    return source.read(0, START_SAMPLES).clone()
 
 
 def _remembered_digest(entry: Entry, cache: Cache) -> str:

@@ -1,22 +1,18 @@
 """The extractors in ``conf/features``: knobs at the top, and a spec that refers to them."""
 
 from collections.abc import Mapping
-from importlib.resources import files
-from typing import Any, cast
+from typing import Any
 
+from eeg_torch.configs import SPEC_KEYS, choices, preset
 from eeg_torch.errors import EEGTorchError, require_choice
 from eeg_torch.features import measures  # noqa: F401 (registers the parts)
 from eeg_torch.features.parts import MEASURES
-from eeg_torch.features.spec import SPEC_KEYS, as_list
+from eeg_torch.features.spec import as_list
 from eeg_torch.registry import as_plain
-
-_FOLDER = files("eeg_torch.conf") / "features"
 
 
 def preset_names() -> list[str]:
-    return sorted(
-        entry.name.removesuffix(".yaml") for entry in _FOLDER.iterdir() if entry.name.endswith(".yaml")
-    )
+    return [name for name in choices("features") if "/" not in name]
 
 
 def spec_of(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -42,11 +38,4 @@ def _written_out(measure: Any, aliases: Mapping[str, Any]) -> list[Any]:
 
 def load_preset(name: str, knobs: Mapping[str, Any]) -> dict[str, Any]:
     """The spec of a preset with these knobs turned."""
-    from omegaconf import OmegaConf
-
-    require_choice("preset", name, preset_names())
-    config = OmegaConf.create((_FOLDER / f"{name}.yaml").read_text(encoding="utf-8"))
-    known = dict.fromkeys([*(str(key) for key in config if key not in ("branches", "aliases")), "pool"])
-    for knob, value in knobs.items():
-        config[require_choice(f"option of the {name} preset:", knob, known)] = as_plain(value)  # type: ignore[index]
-    return spec_of(cast(dict[str, Any], OmegaConf.to_container(config, resolve=True)))
+    return spec_of(preset(name, knobs))

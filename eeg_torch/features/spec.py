@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
+from eeg_torch.configs import SPEC_KEYS
 from eeg_torch.errors import EEGTorchError, require_choice, require_int
 from eeg_torch.features.parts import DECOMPOSITIONS, MEASURES, PREPROCESSORS, Measure, Part, Transform
 from eeg_torch.registry import Registry, Spec, as_plain, complete_options
 
 Kind = TypeVar("Kind", bound=Part)
 
-SPEC_KEYS = ("preprocess", "branches", "pool", "column_order")
 _POOLS = ("mean", "max", "spread")
 _ORDERS = ("channel", "measure")
 _BRANCH_KEYS = ("decomposition", "bands", "windows", "measures")

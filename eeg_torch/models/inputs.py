@@ -1,72 +1,48 @@
-"""What ``predict`` and ``detect`` share: a saved model, and recordings read and cut to suit it."""
+"""Recordings, read and cut to suit a trained model."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import torch
 
 from eeg_torch.data.dataset import DataSet
-from eeg_torch.data.options import listed_names
 from eeg_torch.data.recording import Source
-from eeg_torch.data.sets import open_data_set
+from eeg_torch.data.sets import DataChoice
 from eeg_torch.data.windows import Windowing
-from eeg_torch.errors import EEGTorchError, require_number, warn
-from eeg_torch.extraction.job import Config, given
-from eeg_torch.extraction.plan import Extraction, read_window
+from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.extraction.options import Job
+from eeg_torch.extraction.plan import Extraction
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.models.model import Model
-from eeg_torch.models.model_file import load_model
 
 
-class Cutting(NamedTuple):
-    """The windows that a model is to see, what to do with NaN in them, and its extractor for their length."""
-
-    extractor: Extractor
-    windowing: Windowing
-    nonfinite: str
-
-
-def open_model(config: Config, device: torch.device) -> Model:
-    if config["model"] is None:
-        raise EEGTorchError("Name the model to use: model=RUN/model.safetensors.")
-    return load_model(str(config["model"]), device)
-
-
-def data_for(model: Model, config: Config) -> DataSet:
-    """The config's data, read with the model's channels and reference unless it asks for others."""
-    data = dict(config["data"])
+def data_for(model: Model, data: DataChoice) -> DataSet:
+    """The recordings, read with the model's channels and reference unless ``data`` asks for others."""
+    channels, montage, trained_with = data.options.channels, data.options.montage, model.notes.get("montage")
     # Picking as the file opens also passes over other channels whose rates differ.
-    if data.get("channels") is None and data.get("montage") is None and not model.takes_any_channels:
-        data["channels"] = model.channels
+    if channels is None and montage is None and not model.takes_any_channels:
+        channels = model.channels
     # A detector measures each recording against itself, in whatever reference it has.
-    if data.get("montage") is None and model.notes.get("montage") == "average" and not model.detection:
-        data["montage"] = "average"
-    if data.get("montage") == model.notes.get("montage") == "average" and not model.takes_any_channels:
-        # A mean over more channels than in training would be another reference.
-        asked = data.get("channels")
-        if asked is None or len(listed_names("channels", asked)) > len(model.channels):
-            data["channels"] = model.channels
-    data_set = open_data_set(data)
+    if montage is None and trained_with == "average" and not model.detection:
+        montage = "average"
+    # A mean over more channels than in training would be another reference.
+    has_fixed_mean = montage == trained_with == "average" and not model.takes_any_channels
+    if has_fixed_mean and (channels is None or len(channels) > len(model.channels)):
+        channels = model.channels
+    data_set = data.open(channels=channels, montage=montage)
     if model.notes.get("synthetic") and not data_set.synthetic:
         warn("This model was trained on synthetic data; its predictions on real EEG mean little.")
     return data_set
 
 
-def states_length(window: Mapping[str, Any]) -> bool:
-    return bool({"seconds", "samples"} & set(given(window)))
+def extractor_of(model: Model, windowing: Windowing) -> Extractor:
+    """The model's own, once it is known to suit these windows. A detector's windows are fixed."""
+    if model.detection is not None or model.extractor is None:
+        return model.extractor_for(None)
+    return model.extractor_for(windowing.size(model.sfreq))
 
 
-def changed_window(own: Mapping[str, Any], section: Mapping[str, Any]) -> tuple[Windowing, str]:
-    """A model's ``own`` window under the ``window`` section. Another length replaces all of it."""
-    return read_window(({} if states_length(section) else given(own)) | given(section))
-
-
-def extraction_for(model: Model, cutting: Cutting, config: Config, device: torch.device) -> Extraction:
-    extractor, windowing, nonfinite = cutting
-    extractor.memory_mb = require_number("memory_mb", config["memory_mb"], above=0)
+def extraction_for(model: Model, windowing: Windowing, nonfinite: str, job: Job) -> Extraction:
+    extractor = Extractor(extractor_of(model, windowing).spec, model.sfreq, job.memory_mb).to(job.device)
     return _ForModel(
-        extractor, device, model.channels, windowing, nonfinite, resamples=True, trained_on=model.samples or 0
+        extractor, job, model.channels, windowing, nonfinite, resamples=True, trained_on=model.samples or 0
     )
 
 

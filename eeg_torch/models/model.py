@@ -8,10 +8,10 @@ import torch
 from numpy.typing import ArrayLike, NDArray
 from torch import Tensor, nn
 
-from eeg_torch.detection.tracks import Detection
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.functional.inputs import as_signal
+from eeg_torch.models.detector import Detection
 from eeg_torch.models.pipeline import Pipeline
 
 
@@ -52,6 +52,10 @@ class Model(nn.Module):
         self.register_buffer("_place", torch.empty(0), persistent=False)
 
     @property
+    def device(self) -> torch.device:
+        return self._place.device
+
+    @property
     def takes_any_channels(self) -> bool:
         return self.extractor is not None and self.extractor.pools_channels
 
@@ -59,7 +63,7 @@ class Model(nn.Module):
         if self.detection is not None:
             raise EEGTorchError(
                 "This model is a detector: it judges a window by the recording around it, and cannot "
-                "classify rows alone. Run it with eeg-torch detect, or with et.StreamingDetector."
+                "classify rows alone. Run it with eeg-torch detect, et.detect or et.StreamingDetector."
             )
 
     def predict(self, x: Tensor | ArrayLike) -> NDArray[np.str_]:
@@ -97,7 +101,7 @@ class Model(nn.Module):
             raise EEGTorchError(
                 f"This model takes (row, {len(self.columns)}) features, not {tuple(features.shape)}."
             )
-        return self.pipeline(features.to(self._place.device, torch.float32)).to(features.device)
+        return self.pipeline(features.to(self.device, torch.float32)).to(features.device)
 
     def extractor_for(self, samples: int | None) -> Extractor:
         """The extractor, once it is known that rows of this length give the columns it was trained on."""

@@ -11,11 +11,11 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 from torch import Tensor
 
-from eeg_torch.detection.tracks import Detection
 from eeg_torch.devices import choose_device
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.files import refuse_newer_format, whole_file
+from eeg_torch.models.detector import Detection
 from eeg_torch.models.model import Model
 from eeg_torch.models.pipeline import Pipeline
 from eeg_torch.versions import versions

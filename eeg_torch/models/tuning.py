@@ -1,34 +1,47 @@
 """Choosing a head's options by folds within the training rows."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from eeg_torch.errors import EEGTorchError, require_choice, require_int
+from eeg_torch.errors import EEGTorchError, require_int
 from eeg_torch.models.base import Fold, Head, TrainingRows
 from eeg_torch.models.classes import membership
 from eeg_torch.models.inner_folds import inner_folds
+from eeg_torch.registry import given
+from eeg_torch.sections import read_section
 
-_DEFAULT_FOLDS = 5
+
+@dataclass(frozen=True)
+class Tuning:
+    """The ``tune`` section."""
+
+    grid: Mapping[str, Any] | None = None  # the head's options to choose among, as in c: [1, 10, 100]
+    folds: int = 5  # group folds within the training rows
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.grid or {}, Mapping):
+            raise EEGTorchError(
+                f"tune must look like {{grid: {{k: [1, 3, 5]}}, folds: 5}}, not {vars(self)}."
+            )
+        for option, values in given(self.grid or {}).items():
+            if not isinstance(values, list) or not values:
+                raise EEGTorchError(
+                    f"tune.grid.{option} must be a list of the values to try, not {values!r}."
+                )
+        require_int("tune.folds", self.folds, at_least=2)
 
 
 def check_tune(tune: Any) -> dict[str, Any] | None:
     """The completed settings, or None where there is nothing to tune. A null list is left out of the grid."""
-    if tune is None:
-        return None
-    if not isinstance(tune, Mapping) or not isinstance(tune.get("grid") or {}, Mapping):
+    if not isinstance(tune, Mapping | None):
         raise EEGTorchError(f"tune must look like {{grid: {{k: [1, 3, 5]}}, folds: 5}}, not {tune!r}.")
-    for key in tune:
-        require_choice("option of tune:", key, ["grid", "folds"])
-    grid = {option: values for option, values in (tune.get("grid") or {}).items() if values is not None}
-    for option, values in grid.items():
-        if not isinstance(values, list) or not values:
-            raise EEGTorchError(f"tune.grid.{option} must be a list of the values to try, not {values!r}.")
-    folds = require_int("tune.folds", tune.get("folds", _DEFAULT_FOLDS), at_least=2)
-    return {"grid": grid, "folds": folds} if grid else None
+    tuning = read_section(Tuning, "tune", tune or {})
+    return {"grid": grid, "folds": tuning.folds} if (grid := given(tuning.grid or {})) else None
 
 
 def candidates_of(options: Mapping[str, Any], grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:

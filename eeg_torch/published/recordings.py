@@ -1,16 +1,15 @@
 """The recordings that ``reproduce`` works on, in memory."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eeg_torch.data.recording import load
-from eeg_torch.data.sets import open_data_set
+from eeg_torch.data.sets import DataChoice
 from eeg_torch.data.windows import Windowing, cut
 from eeg_torch.errors import EEGTorchError, warn
-from eeg_torch.extraction.job import Config, Progress, from_section, skips_unreadable
+from eeg_torch.extraction.options import Job
 
 _SAMPLES = {"bonn": 4097, "bern": 10240}
 # Pooled statistics need two recordings in each quarter of a set.
@@ -25,24 +24,8 @@ class Recordings:
     sfreq: float
 
 
-def data_configs(config: Config) -> dict[str, Any]:
-    """The config of each data set that the job was given, by name."""
-    name = config["data"]["name"]
-    if name not in _SAMPLES:
-        raise EEGTorchError(
-            f"The papers' tables are on data=bonn and data=bern, not data={name}. "
-            "To run a paper's method on other data, use `eeg-torch train experiment=NAME`."
-        )
-    bern_root = from_section(lambda root=None: root, "bern", config["bern"])
-    if bern_root is None:
-        return {name: config["data"]}
-    if name == "bern":
-        raise EEGTorchError("With data=bern, its folder is data.root. Leave out bern.root, or data=bern.")
-    return {name: config["data"], "bern": {"name": "bern", "root": str(bern_root)}}
-
-
-def read_recordings(data: Config, config: Config, progress: Progress) -> Recordings:
-    data_set, skips = open_data_set(data), skips_unreadable(config)
+def read_recordings(data: DataChoice, job: Job) -> Recordings:
+    data_set = data.open()
     samples, task = _SAMPLES[data_set.name], f"Reading {data_set.name}"
     signals, entries, sfreq = [], [], 0.0
     for done, entry in enumerate(data_set.entries, start=1):
@@ -57,10 +40,10 @@ def read_recordings(data: Config, config: Config, progress: Progress) -> Recordi
             entries.append(entry)
             sfreq = windows.sfreq
         except EEGTorchError as fault:
-            if not skips:
+            if not job.skips_unreadable:
                 raise
             warn(f"Skipped {entry.name}: {fault}")
-        progress(task, done, len(data_set.entries))
+        job.progress(task, done, len(data_set.entries))
     labels = [entry.label for entry in entries]
     for label in data_set.labels:
         if labels.count(label) < _FEWEST_A_SET:

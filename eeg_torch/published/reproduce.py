@@ -1,7 +1,7 @@
 """The ``reproduce`` verb: the papers' tables as published, on false classes, and by recording."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
@@ -10,44 +10,37 @@ from typing import Any
 import pandas as pd
 import torch
 
-from eeg_torch.errors import EEGTorchError, require_choice, require_int, require_number, warn
-from eeg_torch.extraction.job import Config, Progress, no_progress, start_job
+from eeg_torch.data.sets import DataChoice
+from eeg_torch.errors import EEGTorchError, require_choice, warn
+from eeg_torch.extraction.options import Job, Progress
 from eeg_torch.files import refuse_overwrite, whole_file
 from eeg_torch.published.papers import NEED_EQUAL_SETS, PAPERS
-from eeg_torch.published.recordings import Recordings, data_configs, read_recordings
+from eeg_torch.published.recordings import Recordings, read_recordings
 from eeg_torch.published.study import Study
 from eeg_torch.published.study_job import Scores, StudyJob, run_study, sets_in
 from eeg_torch.published.tables import COLUMNS, TOO_SMALL, as_markdown
 from eeg_torch.spreadsheet import write_csv
-
-# Gives train's config under these overrides.
-Compose = Callable[[Sequence[str]], Config]
 
 _FEWEST_TO_QUOTE = 100
 # Each process holds its own torch, of about 0.5 GB.
 _MOST_WORKERS = 8
 
 
-def reproduce(config: Config, compose: Compose, out: Path, progress: Progress = no_progress) -> pd.DataFrame:
-    """Returns the content of reproduction.csv."""
-    device = start_job(config)
-    seed = require_int("seed", config["seed"], at_least=0)
-    memory_mb = require_number("memory_mb", config["memory_mb"], above=0)
-    sources = data_configs(config)
-    studies = _studies(config["paper"], list(sources))
+def reproduce(
+    choice: object, sources: Sequence[DataChoice], seed: int, job: Job, out: Path, overwrite: bool
+) -> pd.DataFrame:
+    """Returns the content of reproduction.csv. ``choice`` names the papers."""
+    studies = _studies(choice, [source.name for source in sources])
     files = [out / "reproduction.csv", out / "reproduction.md"]
-    refuse_overwrite(files, config["overwrite"])
+    refuse_overwrite(files, overwrite)
 
-    needed = dict.fromkeys(study.data for _, study in studies)
-    data = {name: read_recordings(sources[name], config, progress) for name in needed}
-    jobs = []
-    for paper, study in _possible(studies, data):
-        experiment = f"experiment={paper}"
-        pipelines = {own: compose([experiment, *own]) for own in {cell.overrides for cell in study.cells}}
-        features = compose([experiment, *study.overrides])
-        jobs.append(StudyJob(paper, study, features, pipelines, data[study.data], seed, device, memory_mb))
-
-    table = _table(jobs, _run(jobs, device, progress))
+    needed = {study.data for _, study in studies}
+    data = {source.name: read_recordings(source, job) for source in sources if source.name in needed}
+    jobs = [
+        StudyJob(paper, study, data[study.data], seed, job.device, job.memory_mb)
+        for paper, study in _possible(studies, data)
+    ]
+    table = _table(jobs, _run(jobs, job.device, job.progress))
     with whole_file(files[0]) as csv, whole_file(files[1]) as markdown:
         write_csv(table, csv)
         markdown.write_text(as_markdown(table, seed), "utf-8")
@@ -55,7 +48,7 @@ def reproduce(config: Config, compose: Compose, out: Path, progress: Progress = 
 
 
 def _studies(choice: object, data_names: Sequence[str]) -> list[tuple[str, Study]]:
-    choices = choice if isinstance(choice, list) and choice else [choice]
+    choices = choice if isinstance(choice, tuple) and choice else [choice]
     names = [require_choice("paper", name, [*PAPERS, "all"]) for name in choices]
     studies = []
     for paper in PAPERS:

@@ -1,21 +1,22 @@
 """The three accuracies of each cell of one study."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import torch
+import yaml
 from torch import Tensor
 
+from eeg_torch.configs import Config, compose
 from eeg_torch.errors import EEGTorchWarning, recorded_warnings
 from eeg_torch.evaluation.folds import CrossValidation, Split, make_splits
 from eeg_torch.evaluation.grouping import Grouping, choose_groups
-from eeg_torch.extraction.job import Config
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.presets import spec_of
 from eeg_torch.models.base import Fold, TrainingRows
@@ -39,12 +40,17 @@ class Scores(NamedTuple):
 class StudyJob:
     paper: str
     study: Study
-    experiment: Config  # train's config with the study's overrides
-    pipelines: Mapping[tuple[str, ...], Config]  # and with each cell's
     recordings: Recordings
     seed: int
     device: torch.device
     memory_mb: float
+
+
+@cache
+def train_config(paper: str, overrides: tuple[str, ...]) -> Config:
+    """What ``eeg-torch train`` composes from the paper's experiment and these overrides."""
+    pairs = (override.lstrip("+").split("=", 1) for override in overrides)
+    return compose("train", {"experiment": paper} | {key: yaml.safe_load(value) for key, value in pairs})
 
 
 def sets_in(task: str) -> str:
@@ -65,9 +71,10 @@ def _scores(job: StudyJob) -> list[Scores]:
     names, labels = (np.array(field)[used] for field in (job.recordings.names, job.recordings.labels))
     signals = torch.from_numpy(np.asarray(job.recordings.signals[used]))
 
-    spec = spec_of(job.experiment["features"])
+    experiment = train_config(job.paper, tuple(job.study.overrides))
+    spec = spec_of(experiment["features"])
     extractor = Extractor(spec, job.recordings.sfreq, job.memory_mb).to(job.device)
-    samples = job.experiment["window"]["samples"] or signals.shape[-1]
+    samples = experiment["window"]["samples"] or signals.shape[-1]
     features = epoch_features(signals, extractor, samples, signals.shape[-1] // samples).to(job.device)
     measured = maker.measured(signals, extractor, job.device)
 
@@ -89,7 +96,7 @@ def _scores(job: StudyJob) -> list[Scores]:
             if cell.scoring is not None:
                 published = published or published_and_control(maker, measured, sets, job.seed)
                 pair = published(cell.scoring)
-            scores[place] = Scores(*pair, folds.accuracy(job.pipelines[cell.overrides]))
+            scores[place] = Scores(*pair, folds.accuracy(train_config(job.paper, cell.overrides)))
     return [scores[place] for place in range(len(cells))]
 
 

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import yaml
 
+from eeg_torch.detection.event_scores import Timeline
 from eeg_torch.evaluation.metrics import SCORE_NAMES
 from eeg_torch.report.chart import Chart
 from eeg_torch.report.event_charts import timeline_charts
 from eeg_torch.report.leak_checks import leak_checks
-from eeg_torch.report.run import Run
+from eeg_torch.report.results import Results, results_of
 from eeg_torch.report.score_charts import (
     EVENT_COLUMNS,
     confusion_chart,
@@ -29,9 +30,13 @@ if TYPE_CHECKING:
 
 
 def run_report(
-    run: Run, config: Mapping[str, Any], signals: Sequence[Chart], features: Sequence[Chart]
+    run: Results,
+    config: Mapping[str, Any],
+    signals: Sequence[Chart],
+    features: Sequence[Chart],
+    timelines: Sequence[Timeline],
 ) -> str:
-    """``signals`` and ``features`` are the charts that need more than the run's folder holds."""
+    """The last three need more than the run's folder holds."""
     return _render(
         "run.html",
         run,
@@ -40,7 +45,7 @@ def run_report(
         signals=signals,
         features=features,
         learning=learning_charts(run),
-        timelines=timeline_charts(run.timelines, run.synthetic),
+        timelines=timeline_charts(timelines, run.synthetic),
     )
 
 
@@ -48,7 +53,7 @@ def sweep_report(leaderboard: pd.DataFrame, runs: list[Path], notes: list[str]) 
     """``leaderboard`` has the best job first, and ``runs`` are its jobs' folders, in the same order."""
     return _render(
         "sweep.html",
-        Run.load(runs[0]),
+        results_of(runs[0]),
         options=options_of(leaderboard),
         events=EVENT_COLUMNS if "event_f1" in leaderboard else {},
         jobs=leaderboard.to_dict("records"),
@@ -57,7 +62,7 @@ def sweep_report(leaderboard: pd.DataFrame, runs: list[Path], notes: list[str]) 
     )
 
 
-def _render(template: str, run: Run, **content: Any) -> str:
+def _render(template: str, run: Results, **content: Any) -> str:
     charts = [confusion_chart(run), roc_chart(run), folds_chart(run)]
     page = _templates().get_template(template)
     text = page.render(metrics=run.metrics, score_charts=charts, checks=leak_checks(run.metrics), **content)

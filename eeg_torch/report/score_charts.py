@@ -22,7 +22,7 @@ from eeg_torch.report.chart import (
     name_axis,
     number_axis,
 )
-from eeg_torch.report.run import Run, load_metrics
+from eeg_torch.report.results import Results, load_metrics
 
 _MOST_CLASSES_WITH_COUNTS = 12
 _ROC_STEPS = 500
@@ -36,7 +36,7 @@ EVENT_COLUMNS = {
 }
 
 
-def confusion_chart(run: Run) -> Chart:
+def confusion_chart(run: Results) -> Chart:
     """Counts, shaded by their share of the true class."""
     counts = np.array(run.metrics["confusion_matrix"])
     shares = counts / counts.sum(1, keepdims=True).clip(min=1)
@@ -52,7 +52,7 @@ def confusion_chart(run: Run) -> Chart:
     return Chart("Confusion matrix", x, y, marks, size=size, synthetic=run.synthetic)
 
 
-def roc_chart(run: Run) -> Chart:
+def roc_chart(run: Results) -> Chart:
     """Each class against the rest; of two, the positive one."""
     marks, legend = [Line([0, 1], [0, 1], GREY, width=1, dashed=True)], []
     for index, name in enumerate(run.classes):
@@ -77,7 +77,7 @@ def _roc(is_own: NDArray[np.bool_], scores: NDArray[np.floating]) -> NDArray[np.
     return rates[:, np.append(True, moves) | np.append(moves, True)]
 
 
-def folds_chart(run: Run) -> Chart:
+def folds_chart(run: Results) -> Chart:
     """Each fold's scores, beside those of all held-out rows and their intervals."""
     metrics = run.metrics
     keys = [key for key in SCORE_NAMES if metrics[key] is not None]
@@ -98,7 +98,7 @@ def folds_chart(run: Run) -> Chart:
     return Chart("Spread over folds", x, y, marks, legend, synthetic=run.synthetic)
 
 
-def learning_charts(run: Run) -> list[Chart]:
+def learning_charts(run: Results) -> list[Chart]:
     """Loss and accuracy by epoch, with a line for each fold; none unless the head is a network."""
     folds = run.metrics.get("learning_curves", [])[:_MOST_FOLDS_DRAWN]
     charts = []

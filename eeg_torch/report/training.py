@@ -1,21 +1,21 @@
 """A run's report.html, with the charts that need its rows and signals."""
 
 import warnings
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from torch import Tensor
 
+from eeg_torch.detection.event_scores import Timeline
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning, warn
 from eeg_torch.evaluation.labelled import Labelled
-from eeg_torch.extraction.job import Config
 from eeg_torch.extraction.stream import FeatureStream
-from eeg_torch.files import whole_file
 from eeg_torch.report import run_report
 from eeg_torch.report.chart import Chart
 from eeg_torch.report.feature_charts import box_charts, telling_columns
-from eeg_torch.report.run import Run
+from eeg_torch.report.results import Results
 from eeg_torch.report.signal_charts import bands_of, subband_chart
 
 REPORT = "report.html"
@@ -23,19 +23,18 @@ _MOST_EXAMPLES = 8
 _MOST_SAMPLES = 8192
 
 
-def save_report(out: Path, config: Config, run: Run, labelled: Labelled) -> None:
-    """Never raises, since the results matter more than their picture. An earlier run's report is removed."""
+def training_report(
+    run: Results, config: Mapping[str, Any], labelled: Labelled, timelines: Sequence[Timeline]
+) -> str | None:
+    """Never raises, since the results matter more than their picture."""
     try:
-        (out / REPORT).unlink(missing_ok=True)
-        if config["report"] and "unscored" not in run.metrics:
-            page = _page(config, run, labelled)
-            with whole_file(out / REPORT) as draft:
-                draft.write_text(page, "utf-8")
+        return _page(run, config, labelled, timelines)
     except Exception as fault:
         warn(f"The run is saved without {REPORT}, which failed with {type(fault).__name__}: {fault}")
+        return None
 
 
-def _page(config: Config, run: Run, labelled: Labelled) -> str:
+def _page(run: Results, config: Mapping[str, Any], labelled: Labelled, timelines: Sequence[Timeline]) -> str:
     table = labelled.table
     columns = telling_columns(table, run.classes)
     signals = []
@@ -44,10 +43,10 @@ def _page(config: Config, run: Run, labelled: Labelled) -> str:
             signals = _examples(labelled.stream, table.rows, run, table.columns[columns[0]])
         except EEGTorchError as fault:
             warn(f"{REPORT} has no example signals: {fault}")
-    return run_report(run, config, signals, box_charts(table, run.classes, columns))
+    return run_report(run, config, signals, box_charts(table, run.classes, columns), timelines)
 
 
-def _examples(stream: FeatureStream, rows: pd.DataFrame, run: Run, best_column: str) -> list[Chart]:
+def _examples(stream: FeatureStream, rows: pd.DataFrame, run: Results, best_column: str) -> list[Chart]:
     """The middle row of each class, on the channel of the most telling feature."""
     extractor, channels = stream.extraction.extractor, stream.extraction.channels
     channel = next((at for at, name in enumerate(channels) if best_column.startswith(f"{name}/")), 0)

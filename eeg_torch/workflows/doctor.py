@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch import functional as EF
-from eeg_torch.extraction.job import Progress
+from eeg_torch.extraction.options import Progress
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.presets import preset_names
 from eeg_torch.functional.dispatch import portable_path

@@ -1,47 +1,94 @@
 """The ``predict`` verb: a saved model on new recordings."""
 
-from collections.abc import Iterable
-from pathlib import Path
+import os
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from eeg_torch.data.sets.memory import is_bare
 from eeg_torch.data.task import class_of_label
+from eeg_torch.devices import choose_device
 from eeg_torch.errors import EEGTorchError, warn
-from eeg_torch.extraction.job import Config, Progress, no_progress, start_job
-from eeg_torch.extraction.stored import is_stored, stored_table
+from eeg_torch.extraction.options import Progress, no_progress
+from eeg_torch.extraction.stored import StoredRows
 from eeg_torch.extraction.stream import FeatureStream
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.files import refuse_overwrite, whole_file
-from eeg_torch.models.inputs import Cutting, changed_window, data_for, extraction_for, open_model
+from eeg_torch.models.inputs import data_for, extraction_for
 from eeg_torch.models.model import Model
+from eeg_torch.models.model_file import load_model
 from eeg_torch.spreadsheet import write_csv
+from eeg_torch.workflows.keywords import settings_of
+from eeg_torch.workflows.progress import progress_bars
+from eeg_torch.workflows.run import Run
+from eeg_torch.workflows.settings import PredictSettings, import_plugins
+
+Trained = Model | Run | str | os.PathLike[str]
+Made = TypeVar("Made", bound=PredictSettings)
 
 
-def predict(config: Config, out: Path, progress: Progress = no_progress) -> pd.DataFrame:
-    """Writes and returns a line for each row: its origin, the predicted class and the probabilities."""
-    device = start_job(config)
-    if out.suffix.lower() != ".csv":
-        raise EEGTorchError(f"Predictions are written as CSV, so out= must end in .csv, and {out} does not.")
-    refuse_overwrite([out], config["overwrite"])
-    model = open_model(config, device)
+def predict(model: Trained, x: Any = None, *, progress: bool = True, **keys: Any) -> pd.DataFrame:
+    """A line for each row: its origin, the predicted class and the probabilities.
+
+    >>> lines = et.predict(run, x, sfreq=256)
+
+    ``model`` is a Run, a Model or the path of either. ``x`` is as for ``et.train``, and ``keys`` are those of
+    ``eeg-torch predict``. An array's channels are the model's, unless ``channels`` names them.
+    """
+    settings, ready = with_model(PredictSettings, "predict", model, x, keys)
+    with progress_bars(progress) as bars:
+        return run_predict(settings, ready, bars)
+
+
+def run_predict(settings: PredictSettings, model: Model, progress: Progress = no_progress) -> pd.DataFrame:
+    if (out := settings.out) is not None:
+        if out.suffix.lower() != ".csv":
+            raise EEGTorchError(
+                f"Predictions are written as CSV, so out= must end in .csv, and {out} does not."
+            )
+        refuse_overwrite([out], settings.overwrite)
     model.require_window_model()
     parts: Iterable[FeatureTable]
-    if is_stored(config):
-        parts = [_with_columns_of(model, stored_table(config))]
+    if isinstance(settings.data, StoredRows):
+        parts = [_with_columns_of(model, settings.data.open())]
     else:
-        data_set = data_for(model, config)
-        extraction = extraction_for(model, _cutting(model, config), config, device)
-        parts = FeatureStream(data_set, extraction, config, progress)
+        data_set, window = data_for(model, settings.data), settings.window
+        extraction = extraction_for(
+            model, window.windowing(model.window), window.nonfinite, settings.job(progress)
+        )
+        parts = FeatureStream(data_set, extraction)
     predictions = pd.concat([_classify(model, part) for part in parts], ignore_index=True)
-    with whole_file(out) as draft:
-        write_csv(predictions, draft)
+    if out is not None:
+        with whole_file(out) as draft:
+            write_csv(predictions, draft)
     return predictions
 
 
-def _cutting(model: Model, config: Config) -> Cutting:
-    windowing, nonfinite = changed_window(model.window, config["window"])
-    return Cutting(model.extractor_for(windowing.size(model.sfreq)), windowing, nonfinite)
+def saved_model(settings: PredictSettings) -> Model:
+    if settings.model is None:
+        raise EEGTorchError("Name the model to use: model=RUN/model.safetensors.")
+    return load_model(str(settings.model), settings.device)
+
+
+def with_model(
+    kind: type[Made], verb: str, trained: Trained, x: Any, keys: Mapping[str, Any]
+) -> tuple[Made, Model]:
+    """The settings of a call from Python, and its model on their device. The caller's stays where it is."""
+    if isinstance(trained, str | os.PathLike):
+        import_plugins(keys.get("plugins", []))
+        trained = load_model(trained)
+    model = trained.model if isinstance(trained, Run) else trained
+    if not isinstance(model, Model):
+        raise EEGTorchError(f"et.{verb} takes a Run, a Model or a path first, not a {type(model).__name__}.")
+    is_array = is_bare(x) and not isinstance(x, FeatureTable | str | os.PathLike | None)
+    if is_array and keys.get("channels") is None and not model.takes_any_channels:
+        keys = {**keys, "channels": model.channels}
+    settings = settings_of(kind, verb, keys, x)
+    device = choose_device(settings.device)
+    return settings, model if model.device == device else deepcopy(model).to(device)
 
 
 def _with_columns_of(model: Model, table: FeatureTable) -> FeatureTable:

@@ -15,7 +15,7 @@ from eeg_torch.errors import EEGTorchError, require_choice, warn
 from eeg_torch.evaluation.comparison import holm, paired_p_value
 from eeg_torch.files import whole_file
 from eeg_torch.report import sweep_report
-from eeg_torch.report.run import read_predictions
+from eeg_torch.report.results import read_predictions
 from eeg_torch.spreadsheet import write_csv
 
 _LEVEL = 0.05

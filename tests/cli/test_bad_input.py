@@ -91,6 +91,6 @@ def test_a_failed_save_leaves_no_part_of_a_run(cli, class_folders, monkeypatch):
     def disk_full(model, path):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("eeg_torch.workflows.train.save_model", disk_full)
+    monkeypatch.setattr("eeg_torch.workflows.run.save_model", disk_full)
     assert "No space left" in cli(*f"train {FOLDER} cv.folds=2 out=run".split(), fails=True).err
     assert list(Path("run").iterdir()) == []

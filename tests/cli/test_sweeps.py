@@ -93,10 +93,10 @@ def test_overwrite_replaces_each_jobs_result_and_adds_none(cli):
 
 
 def test_a_crash_in_one_job_keeps_its_traceback(cli, monkeypatch):
-    def crash(config, out, progress):
+    def crash(settings, progress):
         raise RuntimeError("out of luck")
 
-    monkeypatch.setattr("eeg_torch.workflows.train.train", crash)
+    monkeypatch.setattr("eeg_torch.workflows.train.run_train", crash)
     assert "Failed jobs: 0, 1." in cli(*TRAIN, "head.k=1,3", "hydra.sweep.dir=sweep", fails=True).err
     assert "RuntimeError: out of luck" in Path("sweep/1/error.txt").read_text()
 

@@ -6,8 +6,9 @@ from eeg_torch import Recording
 from eeg_torch.data.recording import Event
 from eeg_torch.detection.alarms import Alarm, Grid
 from eeg_torch.detection.event_scores import Timeline, count_events, score_timelines
-from eeg_torch.detection.tracks import Detection
+from eeg_torch.detection.tracks import Track
 from eeg_torch.detection.training import Annotated, DetectorTraining
+from eeg_torch.models.detector import Detection
 from eeg_torch.models.pipeline import Pipeline
 from eeg_torch.report.event_figure import plot_timeline
 
@@ -72,7 +73,7 @@ def annotated(group):
     labels[500:520] = 1
     loud = labels + np.isin(np.arange(1799) // 5, [20, 200, 300])
     features = (loud + 0.05 * np.random.default_rng(group).standard_normal(1799)).astype(np.float32)[:, None]
-    track = Detection().track(features, HOUR)
+    track = Track.of(features, HOUR, Detection())
     return Annotated(str(group), "", group, track, labels, [Event(1001, 40, "sz")], 3600, None)
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from eeg_torch import EEGTorchError
-from eeg_torch.detection.alarms import AlarmRule, Grid
-from eeg_torch.detection.tracks import Detection
+from eeg_torch.detection.alarms import Grid, alarms_of, smooth
+from eeg_torch.detection.tracks import Track
+from eeg_torch.models.detector import AlarmRule, Detection
 
 TYPICAL = [[10, 0], [1, 1]]
 
@@ -21,8 +22,8 @@ def resting(windows, seed=0):
 
 def deviations(features, causal=False):
     detection = Detection(background_s=1800, causal=causal, level_columns=[0], typical=TYPICAL)
-    track = detection.track(features, grid(len(features)))
-    return np.sinh(detection.inputs(track, np.arange(len(features))).numpy())
+    track = Track.of(features, grid(len(features)), detection)
+    return np.sinh(track.inputs(detection, np.arange(len(features))).numpy())
 
 
 @pytest.mark.parametrize("share", [0, 0.3, 0.6])
@@ -66,15 +67,15 @@ def test_dead_windows_are_neither_background_nor_deviant():
 def test_context_stops_at_a_gap():
     detection = Detection(context_s=4)
     features = np.float32([[1], [2], [3], [10], [20]])
-    track = detection.track(features, Grid(np.array([0.0, 2, 4, 100, 102]), 4, 2))
+    track = Track.of(features, Grid(np.array([0.0, 2, 4, 100, 102]), 4, 2), detection)
     expected = [[1, 1, 2.5], [2, 1, 3], [3, 1.5, 3], [10, 10, 20], [20, 10, 20]]
-    assert detection.inputs(track, np.arange(5)).tolist() == expected
+    assert track.inputs(detection, np.arange(5)).tolist() == expected
     assert detection.columns(["x"]) == ["window/x", "before/x", "after/x"]
 
 
 def test_short_spans_are_dropped_and_close_ones_joined():
     probability = np.array([0, 0.6, 0.7, 0, 0.9, 0.8, 0, 0, 0, 1, 0, 0, 0, 0.5, 0.5])
-    alarms = AlarmRule(0, 0.5, least_s=4, merge_s=6).alarms(probability, grid(15), "sz")
+    alarms = alarms_of(AlarmRule(0, 0.5, least_s=4, merge_s=6), probability, grid(15), "sz")
     assert [(alarm.onset, alarm.duration, alarm.confidence) for alarm in alarms] == [
         (3, 10, 0.9),
         (27, 4, 0.5),
@@ -83,8 +84,8 @@ def test_short_spans_are_dropped_and_close_ones_joined():
 
 def test_smoothing_and_events_stop_at_a_gap():
     rule, broken = AlarmRule(6, 0.5, least_s=0, merge_s=60), Grid(np.array([0.0, 2, 4, 10, 12]), 4, 2)
-    np.testing.assert_allclose(rule.smooth(np.array([0, 0, 0.9, 0.3, 0.3]), broken), [0, 0.3, 0.6, 0.3, 0.3])
-    assert [(alarm.onset, alarm.duration) for alarm in rule.alarms(np.ones(5), broken, "sz")] == [
+    np.testing.assert_allclose(smooth(rule, np.array([0, 0, 0.9, 0.3, 0.3]), broken), [0, 0.3, 0.6, 0.3, 0.3])
+    assert [(alarm.onset, alarm.duration) for alarm in alarms_of(rule, np.ones(5), broken, "sz")] == [
         (1, 6),
         (11, 4),
     ]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eeg_torch.cli.reproduce import train_config
 from eeg_torch.published.papers import PAPERS
+from eeg_torch.published.study_job import train_config
 from tests.runs import config_of, metrics_of
 
 HEADER = "paper,task,variant,head,printed,as_published,control,by_recording"
@@ -119,4 +119,6 @@ def test_overrides_mean_what_they_mean_to_hydra():
         "head=mlp",
         "head.learning_rate=0.02",
     ]
-    assert train_config(overrides) == config_of("train", *overrides)
+    ours, hydras = train_config("wavelet_families", tuple(overrides[1:])), config_of("train", *overrides)
+    assert ours["features"] == {"name": "paper/wavelet_families_rhythms", **hydras["features"]}
+    assert (ours["head"], ours["steps"]) == (hydras["head"], hydras["steps"])

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.extraction.job import no_progress
+from eeg_torch.extraction.options import no_progress
 from eeg_torch.features.presets import preset_names
 from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.models.base import HEADS

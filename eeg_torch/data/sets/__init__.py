@@ -2,8 +2,9 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any, Self
 
 from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.options import ReadOptions, listed_names
@@ -26,18 +27,43 @@ _OPENERS: dict[str, Callable[..., DataSet]] = {
 }
 
 
+@dataclass(frozen=True)
+class DataChoice:
+    """The ``data`` section: recordings that are yet to be listed, and how to read them."""
+
+    name: str
+    opener: Callable[[ReadOptions], DataSet]
+    options: ReadOptions
+    seizure_labels: tuple[str, ...] | None = None  # the annotations that mean a seizure
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any], opener: Callable[..., DataSet] | None = None) -> Self:
+        """From a config of conf/data, in which null stands for the default. ``opener`` serves its name."""
+        name = config["name"] if opener else require_choice("data set", config.get("name"), _OPENERS)
+        opener = opener or _OPENERS[name]
+        shared = [option.name for option in fields(ReadOptions)]
+        own = list(inspect.signature(opener).parameters)[1:]
+        given = {key: value for key, value in config.items() if key != "name" and value is not None}
+        labels = given.pop("seizure_labels", None)
+        for key in given:
+            require_choice(f"option of data={name}:", key, [*own, *shared, "seizure_labels"])
+        return cls(
+            name,
+            partial(opener, **{key: given[key] for key in own if key in given}),
+            ReadOptions(**{key: given[key] for key in shared if key in given}),
+            None if labels is None else listed_names("seizure_labels", labels, "[sz,spasm]"),
+        )
+
+    def open(self, **changes: Any) -> DataSet:
+        """Lists the recordings. ``changes`` are to the options."""
+        options = replace(self.options, **changes)
+        data_set = self.opener(options)
+        entries = data_set.entries
+        if self.seizure_labels is not None:
+            entries = [replace(entry, seizure_labels=self.seizure_labels) for entry in entries]
+        return replace(data_set, entries=entries, montage=options.montage)
+
+
 def open_data_set(config: Mapping[str, Any]) -> DataSet:
-    """Lists the recordings that a config of conf/data names. A null value stands for the default."""
-    name = require_choice("data set", config.get("name"), _OPENERS)
-    shared = [option.name for option in fields(ReadOptions)]
-    own = list(inspect.signature(_OPENERS[name]).parameters)[1:]
-    given = {key: value for key, value in config.items() if key != "name" and value is not None}
-    labels = given.pop("seizure_labels", None)
-    for key in given:
-        require_choice(f"option of data={name}:", key, [*own, *shared, "seizure_labels"])
-    options = ReadOptions(**{key: given[key] for key in shared if key in given})
-    data_set = _OPENERS[name](options, **{key: given[key] for key in own if key in given})
-    if labels is None:
-        return data_set
-    labels = listed_names("seizure_labels", labels, "[sz,spasm]")
-    return replace(data_set, entries=[replace(entry, seizure_labels=labels) for entry in data_set.entries])
+    """Lists the recordings that a config of conf/data names."""
+    return DataChoice.of(config).open()

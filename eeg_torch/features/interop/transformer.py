@@ -17,8 +17,8 @@ from eeg_torch.data.reading import read
 from eeg_torch.devices import choose_device
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.extractor import Extractor
+from eeg_torch.features.interop.checks import checked_signals
 from eeg_torch.features.presets import load_preset
-from eeg_torch.functional.inputs import as_signal
 from eeg_torch.functional.window import DEFAULT_MEMORY_MB
 
 
@@ -57,7 +57,7 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
         return self
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        signal, sfreq, channels = _signals(X, self.sfreq, self.channels)
+        signal, sfreq, channels = self._signals(X, self.sfreq, self.channels, fitting=True)
         self.extractor_ = Extractor(self._spec(), sfreq, self.memory_mb)
         self.channels_ = channels
         self.samples_ = signal.shape[-1]
@@ -66,7 +66,7 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
 
     def transform(self, X: Any) -> NDArray[np.floating[Any]]:
         check_is_fitted(self)
-        signal, sfreq, channels = _signals(X, self.extractor_.sfreq, self.channels_)
+        signal, sfreq, channels = self._signals(X, self.extractor_.sfreq, self.channels_, fitting=False)
         samples = signal.shape[-1]
         if samples != self.samples_ and self.extractor_.columns(channels, samples) != self.columns_:
             raise EEGTorchError(
@@ -95,27 +95,33 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
             raise EEGTorchError(f"'{next(iter(self._knobs))}' is a preset's knob, and features is a spec.")
         return self.features
 
-
-def _signals(x: Any, sfreq: float | None, channels: Sequence[str] | None) -> tuple[Tensor, float, list[str]]:
-    """(row, channel, time), with its rate and channels."""
-    if isinstance(channels, str):
-        raise EEGTorchError(f"channels is a list of names, such as ['C3', 'C4'], not {channels!r}.")
-    # scikit-learn's splitters hand Epochs on as a list of single ones.
-    pieces = x if isinstance(x, list | tuple) else [x]
-    if len(pieces) and is_mne_object(pieces[0]):
-        first, sfreq, names = _epochs(pieces[0], sfreq, channels)
-        return torch.cat([first, *(_epochs(piece, sfreq, names)[0] for piece in pieces[1:])]), sfreq, names
-    if sfreq is None:
-        raise EEGTorchError("An array states no rate. Give it in Hz, as in FeatureTransformer(sfreq=256).")
-    signal = as_signal(x.to_numpy() if hasattr(x, "to_numpy") else x)
-    if signal.ndim not in (2, 3):
-        raise EEGTorchError(f"The input is (row, channel, time) or (row, time), not {tuple(signal.shape)}.")
-    signal = signal[:, None] if signal.ndim == 2 else signal
-    count = signal.shape[1]
-    names = default_names(count) if channels is None else list(channels)
-    if len(names) != count:
-        raise EEGTorchError(f"The input has {count} channels, not the {len(names)} of {names}.")
-    return signal, sfreq, names
+    def _signals(
+        self, x: Any, sfreq: float | None, channels: Sequence[str] | None, fitting: bool
+    ) -> tuple[Tensor, float, list[str]]:
+        """(row, channel, time), with its rate and channels."""
+        if isinstance(channels, str):
+            raise EEGTorchError(f"channels is a list of names, such as ['C3', 'C4'], not {channels!r}.")
+        # scikit-learn's splitters hand Epochs on as a list of single ones.
+        pieces = x if isinstance(x, list | tuple) else [x]
+        if len(pieces) and is_mne_object(pieces[0]):
+            first, sfreq, names = _epochs(pieces[0], sfreq, channels)
+            if fitting:
+                self.n_features_in_ = len(names)
+            return (
+                torch.cat([first, *(_epochs(piece, sfreq, names)[0] for piece in pieces[1:])]),
+                sfreq,
+                names,
+            )
+        if sfreq is None:
+            raise EEGTorchError(
+                "An array states no rate. Give it in Hz, as in FeatureTransformer(sfreq=256)."
+            )
+        signal = checked_signals(self, x, fitting)
+        count = signal.shape[1]
+        names = default_names(count) if channels is None else list(channels)
+        if len(names) != count:
+            raise EEGTorchError(f"The input has {count} channels, not the {len(names)} of {names}.")
+        return signal, sfreq, names
 
 
 def _epochs(

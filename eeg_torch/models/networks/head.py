@@ -1,46 +1,22 @@
 """What the heads that train by gradient descent share. Prediction needs no Lightning."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Self
 
 import torch
 from torch import Tensor, nn
 
-from eeg_torch.errors import require_int, require_number
 from eeg_torch.models.base import Head, TrainingRows
 from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.classes import present_classes, softmax_over
 from eeg_torch.models.inner_folds import inner_folds
+from eeg_torch.models.networks.options import Schedule
 from eeg_torch.models.seeding import seeded
 from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
 
 # With less, a validation split costs too much of the data or says too little.
 _FEWEST_GROUPS = 3
 _FEWEST_VALIDATION_ROWS = 10
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """How a network is trained."""
-
-    max_epochs: int
-    patience: int
-    validation: float
-    batch_size: int
-    learning_rate: float
-    weight_decay: float
-    label_smoothing: float
-    anneal: bool = False  # the learning rate falls along half a cosine, to zero after max_epochs
-
-    def __post_init__(self) -> None:
-        require_int("head.max_epochs", self.max_epochs)
-        require_int("head.patience", self.patience)
-        require_number("head.validation", self.validation, at_least=0, at_most=0.5)
-        require_int("head.batch_size", self.batch_size)
-        require_number("head.learning_rate", self.learning_rate, above=0)
-        require_number("head.weight_decay", self.weight_decay, at_least=0)
-        require_number("head.label_smoothing", self.label_smoothing, at_least=0, below=1)
 
 
 class NetworkHead(Head):

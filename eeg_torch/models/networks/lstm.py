@@ -4,7 +4,7 @@ from torch import Tensor, nn
 
 from eeg_torch.errors import require_int
 from eeg_torch.models.base import HEADS
-from eeg_torch.models.networks.head import Schedule
+from eeg_torch.models.networks.options import Schedule
 from eeg_torch.models.networks.signal_head import SignalHead
 from eeg_torch.models.weights import ClassWeight
 

@@ -7,7 +7,8 @@ from torch import Tensor, nn
 
 from eeg_torch.errors import EEGTorchError, require_int, require_number
 from eeg_torch.models.base import HEADS
-from eeg_torch.models.networks.head import NetworkHead, Schedule
+from eeg_torch.models.networks.head import NetworkHead
+from eeg_torch.models.networks.options import Schedule
 from eeg_torch.models.weights import ClassWeight
 
 

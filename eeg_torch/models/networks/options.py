@@ -1,4 +1,4 @@
-"""The circumstances in which networks train. They belong to a run, and reach no spec or model file."""
+"""How networks train: a head's schedule, and the circumstances of a run."""
 
 import os
 from collections.abc import Iterator
@@ -10,16 +10,41 @@ from pathlib import Path
 
 import torch
 
-from eeg_torch.errors import EEGTorchError, require_choice, require_flag, require_int, warn
+from eeg_torch.errors import EEGTorchError, require_choice, require_flag, require_int, require_number, warn
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How a network is trained."""
+
+    max_epochs: int
+    patience: int
+    validation: float
+    batch_size: int
+    learning_rate: float
+    weight_decay: float
+    label_smoothing: float
+    anneal: bool = False  # the learning rate falls along half a cosine, to zero after max_epochs
+
+    def __post_init__(self) -> None:
+        require_int("head.max_epochs", self.max_epochs)
+        require_int("head.patience", self.patience)
+        require_number("head.validation", self.validation, at_least=0, at_most=0.5)
+        require_int("head.batch_size", self.batch_size)
+        require_number("head.learning_rate", self.learning_rate, above=0)
+        require_number("head.weight_decay", self.weight_decay, at_least=0)
+        require_number("head.label_smoothing", self.label_smoothing, at_least=0, below=1)
 
 
 @dataclass(frozen=True)
 class TrainerOptions:
-    checkpoints: bool = True
-    resume: bool = False
-    logger: str | None = None
-    precision: str = "auto"
-    devices: int = 1
+    """The ``trainer`` section. It belongs to a run, and reaches no spec or model file."""
+
+    checkpoints: bool = True  # kept in OUT/training, with the logs
+    resume: bool = False  # go on from those checkpoints
+    logger: str | None = None  # csv or tensorboard
+    precision: str = "auto"  # mixed on CUDA, full on the CPU; or 32-true, bf16-mixed, 16-mixed
+    devices: int = 1  # GPUs or CPU processes that train each network together
 
     def __post_init__(self) -> None:
         require_flag("trainer.checkpoints", self.checkpoints)

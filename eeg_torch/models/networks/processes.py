@@ -26,7 +26,7 @@ def run_in_processes(work: Callable[[int], Any], count: int, device: torch.devic
     and their rendezvous listens on all network interfaces.
     """
     if _ON_LINUX:
-        multiprocessing.set_forkserver_preload([f"{__package__}.training"])
+        multiprocessing.set_forkserver_preload([work.__module__])
     threads = max(1, torch.get_num_threads() // count)
     with TemporaryDirectory(prefix="eeg-torch-") as name:
         folder = Path(name)

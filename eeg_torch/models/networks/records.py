@@ -12,10 +12,10 @@ from pytorch_lightning.loggers import CSVLogger, Logger, TensorBoardLogger
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 from torch import Tensor
 
-from eeg_torch import __version__
 from eeg_torch.errors import warn
 from eeg_torch.files import whole_file
 from eeg_torch.models.networks.task import History, NetworkTask, Outcome
+from eeg_torch.versions import __version__
 
 CHECKPOINT = "last.ckpt"
 _HASHED_AT_ONCE = 2**22

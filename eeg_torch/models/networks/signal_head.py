@@ -1,14 +1,19 @@
 """What the networks on the raw signal share: scaling, crops and noise."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from eeg_torch.errors import EEGTorchError, require_int, require_number
+from eeg_torch.features.presets import load_preset
+from eeg_torch.features.spec import read_spec
 from eeg_torch.models.base import TrainingRows
 from eeg_torch.models.chunks import in_chunks
-from eeg_torch.models.networks.head import NetworkHead, Schedule
+from eeg_torch.models.networks.head import NetworkHead
+from eeg_torch.models.networks.options import Schedule
 from eeg_torch.models.weights import ClassWeight
 
 # The signal and its first difference. EEG's power falls steeply with frequency, and a network that sees
@@ -99,3 +104,12 @@ def _views(signals: Tensor) -> Tensor:
     shifted = signals - signals[..., :1]
     slope = shifted.diff(prepend=shifted[..., :1])
     return torch.cat([shifted - shifted.mean(-1, keepdim=True), slope], 1)
+
+
+def require_raw(head: str, spec: Mapping[str, Any] | None, remedy: str) -> None:
+    """Raises unless the extractor of this ``spec`` gives the signal itself."""
+    raw = read_spec(load_preset("raw", {})).spec
+    if not spec or (read_spec(spec).spec | {"preprocess": []}) != raw:
+        raise EEGTorchError(
+            f"head={head} reads the signal itself, not features of it. {remedy}, or choose head=mlp."
+        )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,10 +11,8 @@ from pytorch_lightning import LightningModule
 from torch import Tensor, nn
 
 from eeg_torch.models.base import TrainingRows
+from eeg_torch.models.networks.options import Schedule
 from eeg_torch.models.seeding import seed_generators
-
-if TYPE_CHECKING:
-    from eeg_torch.models.networks.head import Schedule
 
 # One process's features, labels and row weights, and the total weight of the whole batch.
 Batch = tuple[Tensor, Tensor, Tensor, Tensor]
@@ -49,7 +47,7 @@ class NetworkTask(LightningModule):
         training_rows: TrainingRows,
         validation_rows: TrainingRows | None,
         weights: Tensor,
-        schedule: "Schedule",
+        schedule: Schedule,
     ) -> None:
         super().__init__()
         self.network = network

@@ -3,33 +3,26 @@
 import json
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import pandas as pd
 
 from eeg_torch.data.recording import Event
-from eeg_torch.detection.alarms import Alarm, AlarmRule, Grid
+from eeg_torch.detection.alarms import Alarm, Grid, smooth
 from eeg_torch.detection.event_scores import Timeline
 from eeg_torch.errors import EEGTorchError, require_choice
+from eeg_torch.models.detector import AlarmRule
 from eeg_torch.spreadsheet import unguard
 
 
-@dataclass(frozen=True)
-class Run:
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
     metrics: dict[str, Any]
     predictions: pd.DataFrame
-    timelines: Sequence[Timeline] = ()  # of a detector that has just been trained
-
-    @classmethod
-    def load(cls, folder: str | os.PathLike[str]) -> Self:
-        path = Path(folder).expanduser()
-        metrics = load_metrics(path)
-        with _reading(path):
-            return cls(metrics, read_predictions(path))
 
     @property
     def classes(self) -> list[str]:
@@ -49,11 +42,22 @@ class Run:
         chosen = events["rule_per_fold"][lines["fold"].iloc[0]]
         rule = AlarmRule(chosen["smoothing_s"], chosen["threshold"])
         grid = Grid(lines["start_s"].to_numpy(float), facts["window_s"], facts["hop_s"])
-        smoothed = rule.smooth(lines[f"p_{target}"].to_numpy(), grid)
+        smoothed = smooth(rule, lines[f"p_{target}"].to_numpy(), grid)
         alarms = [Alarm(onset, duration, target, math.nan) for onset, duration in facts["detected"]]
         reference = [Event(onset, duration, target) for onset, duration in facts["annotated"]]
         subject = lines["subject"].iloc[0]
         return Timeline(recording, subject, grid, smoothed, rule.threshold, alarms, facts["end_s"], reference)
+
+
+def results_of(run: Results | str | os.PathLike[str]) -> Results:
+    """Those of a run or of its folder, if it has scores to draw."""
+    if isinstance(run, Results):
+        _require_scores(run.metrics, "The run")
+        return run
+    folder = Path(run).expanduser()
+    metrics = load_metrics(folder)
+    with reading_run(folder):
+        return Results(metrics, read_predictions(folder))
 
 
 def read_predictions(folder: Path) -> pd.DataFrame:
@@ -63,15 +67,19 @@ def read_predictions(folder: Path) -> pd.DataFrame:
 
 
 def load_metrics(folder: Path) -> dict[str, Any]:
-    with _reading(folder):
+    with reading_run(folder):
         metrics = dict(json.loads((folder / "metrics.json").read_text("utf-8")))
-    if "confusion_matrix" not in metrics:
-        raise EEGTorchError(f"The run in {folder} has no held-out scores to draw.")
+    _require_scores(metrics, f"The run in {folder}")
     return metrics
 
 
+def _require_scores(metrics: dict[str, Any], run: str) -> None:
+    if "confusion_matrix" not in metrics:
+        raise EEGTorchError(f"{run} has no held-out scores to draw.")
+
+
 @contextmanager
-def _reading(folder: Path) -> Iterator[None]:
+def reading_run(folder: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError, TypeError) as error:

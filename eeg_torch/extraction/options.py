@@ -1,0 +1,102 @@
+"""The sections of the config that say how recordings become rows, and what a job works with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import torch
+
+from eeg_torch.data.windows import NONFINITE_CHOICES, Windowing
+from eeg_torch.errors import EEGTorchError, require_choice, require_flag, require_number
+from eeg_torch.registry import given
+
+
+@dataclass(frozen=True)
+class WindowOptions:
+    """The ``window`` section. Without a length, a recording is one row; a saved model brings its own."""
+
+    seconds: float | None = None  # the length of a row
+    samples: int | None = None  # the same, in samples
+    overlap: float | None = None  # a fraction of the window; none by default
+    nonfinite: str = "error"  # or drop: leave out windows that hold NaN or inf
+
+    def __post_init__(self) -> None:
+        require_choice("window.nonfinite", self.nonfinite, NONFINITE_CHOICES)
+
+    @property
+    def states_length(self) -> bool:
+        return self.seconds is not None or self.samples is not None
+
+    def windowing(self, own: Mapping[str, Any] | None = None) -> Windowing:
+        """A model's ``own`` window under these options. Another length replaces all of it."""
+        asked = {"seconds": self.seconds, "samples": self.samples, "overlap": self.overlap}
+        return Windowing(**given({} if self.states_length else own or {}) | given(asked))
+
+
+@dataclass(frozen=True)
+class Filters:
+    """The ``filter`` section, in Hz. The filters have zero phase, and work on each row alone."""
+
+    highpass: float | None = None  # a fourth-order Butterworth filter
+    lowpass: float | None = None  # likewise
+    notch: float | None = None  # of quality 30
+
+    def __post_init__(self) -> None:
+        for name, frequency in given(vars(self)).items():
+            require_number(f"filter.{name}", frequency, above=0)
+
+    @property
+    def preprocessors(self) -> list[dict[str, Any]]:
+        steps: list[dict[str, Any]] = (
+            [] if self.notch is None else [{"name": "notch", "frequency": self.notch}]
+        )
+        if self.highpass is not None or self.lowpass is not None:
+            steps.append(
+                {"name": "butterworth", "low": self.highpass, "high": self.lowpass, "zero_phase": True}
+            )
+        return steps
+
+
+@dataclass(frozen=True)
+class CacheOptions:
+    """The ``cache`` section. Features are cached by their recording's content and their config."""
+
+    enabled: bool = True  # from Python, false unless the section is given
+    dir: str | None = None  # by default $EEG_TORCH_CACHE, or the user's cache folder
+
+    def __post_init__(self) -> None:
+        require_flag("cache.enabled", self.enabled)
+
+
+@dataclass(frozen=True)
+class Method:
+    """What is measured, in which windows, at which rate."""
+
+    spec: Mapping[str, Any]
+    windowing: Windowing
+    nonfinite: str
+    sfreq: float | None  # None for the rate of the recordings
+
+
+class Progress(Protocol):
+    def __call__(self, task: str, done: float, total: float) -> None: ...
+
+
+def no_progress(task: str, done: float, total: float) -> None:
+    """The default for callers that show none."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """The circumstances of the work."""
+
+    device: torch.device
+    memory_mb: float
+    cache: CacheOptions
+    skips_unreadable: bool
+    progress: Progress = no_progress
+
+    def unless_skipped(self, fault: EEGTorchError) -> None:
+        """Raises the fault of one recording, with its way out, unless the job goes on without such."""
+        if not self.skips_unreadable:
+            raise EEGTorchError(f"{fault} To go on without it, add unreadable=skip.") from fault

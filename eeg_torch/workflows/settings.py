@@ -1,0 +1,243 @@
+"""Each verb's keys, with their types, defaults and meanings. They are checked here, once.
+
+A section's keys stand in its own class. conf/ repeats the defaults for Hydra, and a test holds the two equal.
+"""
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Self
+
+from eeg_torch.data.sets import DataChoice
+from eeg_torch.detection.options import AlarmOptions, DetectorOptions
+from eeg_torch.devices import choose_device
+from eeg_torch.errors import EEGTorchError, require_choice, require_flag, require_int, require_number, warn
+from eeg_torch.evaluation.folds import CrossValidation
+from eeg_torch.extraction.options import CacheOptions, Filters, Job, Method, Progress, WindowOptions
+from eeg_torch.extraction.shards import Shard
+from eeg_torch.extraction.stored import StoredRows
+from eeg_torch.features.presets import spec_of
+from eeg_torch.features.spec import as_list, read_spec
+from eeg_torch.models.networks.head import NetworkHead
+from eeg_torch.models.networks.options import TrainerOptions
+from eeg_torch.models.networks.signal_head import SignalHead, require_raw
+from eeg_torch.models.pipeline import Pipeline
+from eeg_torch.models.tuning import Tuning
+from eeg_torch.registry import Spec, given
+from eeg_torch.sections import require_section, typed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What every verb takes."""
+
+    config: Mapping[str, Any]  # all keys as they were resolved, for the record alone
+
+    data: DataChoice | StoredRows  # a file of conf/data, with its options
+    device: str = "auto"  # auto, cpu, cuda or cuda:N
+    memory_mb: float = 512  # working memory for one chunk of signals
+    out: Path | None = None  # for the command, by default Hydra's folder; Python then writes nothing
+    overwrite: bool = False  # whether existing results may be replaced
+    plugins: Sequence[str] = ()  # your own modules or .py files, which register parts
+    unreadable: str = "error"  # or skip: list the recordings that cannot be read, and go on
+    cache: CacheOptions = field(default_factory=CacheOptions)
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any], **made: Any) -> Self:
+        """From a resolved config, whose other keys are passed over. ``made`` replaces its values."""
+        import_plugins(config["plugins"])
+        values: dict[str, Any] = {
+            "config": config,
+            "out": None if config["out"] is None else Path(str(config["out"])).expanduser(),
+        }
+        if "data" not in made:
+            data = require_section("data", config["data"])
+            values["data"] = StoredRows.of(data) if data.get("name") == "features" else DataChoice.of(data)
+        for key in fields(cls):
+            if key.name in config and key.name not in values | made:
+                values[key.name] = typed(key.type, key.name, config[key.name])
+        return cls(**values | made)
+
+    def __post_init__(self) -> None:
+        choose_device(self.device)
+        require_number("memory_mb", self.memory_mb, above=0)
+        require_flag("overwrite", self.overwrite)
+        require_choice("unreadable", self.unreadable, ("error", "skip"))
+
+    def job(self, progress: Progress) -> Job:
+        return Job(
+            choose_device(self.device), self.memory_mb, self.cache, self.unreadable == "skip", progress
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _FeatureSettings(Settings):
+    features: Mapping[str, Any]  # a file of conf/features, with its knobs
+    task: str | None = None  # classes joined by -, merged within a group: AB-CD-E; by default every class
+    window: WindowOptions = field(default_factory=WindowOptions)
+    resample: float | None = None  # in Hz; by default all recordings must share one rate
+    filter: Filters = field(default_factory=Filters)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.data, StoredRows):
+            _refuse_cutting(self.window, self.filter, self.resample)
+        else:
+            read_spec(self.method.spec)
+
+    @property
+    def method(self) -> Method:
+        spec = spec_of(self.features)
+        spec["preprocess"] = self.filter.preprocessors + as_list(spec.get("preprocess"))
+        sfreq = None if self.resample is None else require_number("resample", self.resample, above=0)
+        return Method(spec, self.window.windowing(), self.window.nonfinite, sfreq)
+
+
+@dataclass(frozen=True)
+class Export:
+    """The ``export`` section."""
+
+    subbands: bool = False  # the sub-band signals themselves, in place of their measures
+    keep_axes: bool = False  # (row, channel, feature), in the array formats
+
+    def __post_init__(self) -> None:
+        require_flag("export.subbands", self.subbands)
+        require_flag("export.keep_axes", self.keep_axes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExtractSettings(_FeatureSettings):
+    export: Export = field(default_factory=Export)
+    shard: Shard = field(default_factory=Shard)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.data, StoredRows) and (self.export.subbands or self.shard.count > 1):
+            raise EEGTorchError(
+                "export.subbands and shard.count work on signals, and data=features has none."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainSettings(_FeatureSettings):
+    head: Spec  # a file of conf/head, with its options
+    steps: Sequence[Spec] = ("standardize",)  # fitted within each fold, in this order
+    tune: Tuning | None = field(default_factory=Tuning)
+    trainer: TrainerOptions = field(default_factory=TrainerOptions)
+    detection: DetectorOptions | None = None  # set by experiment=detection, to train a detector
+    cv: CrossValidation = field(default_factory=CrossValidation)
+    seed: int = 0  # of the folds, and of all that is fitted
+    report: bool = True  # whether to draw report.html
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_int("seed", self.seed, at_least=0)
+        require_flag("report", self.report)
+        blank = self.pipeline()
+        name, reads_signal = blank.spec["head"]["name"], isinstance(blank.head, SignalHead)
+        if isinstance(blank.head, NetworkHead):
+            self.trainer.check_device(choose_device(self.device))
+        elif self.trainer != TrainerOptions():
+            warn(f"trainer.* has no effect on head={name}, which is not a network.")
+        if reads_signal and isinstance(self.data, DataChoice):
+            require_raw(name, self.method.spec, "Add features=raw, without pooling")
+        if reads_signal and len(blank.steps):
+            warn(f"Steps treat each sample as a feature of its own, which seldom suits head={name}.")
+        if self.detection is not None:
+            self._require_long_recordings(reads_signal)
+
+    def pipeline(self) -> Pipeline:
+        """A new one, yet to be fitted."""
+        return Pipeline(self.steps, self.head, vars(self.tune) if self.tune else None)
+
+    def _require_long_recordings(self, reads_signal: bool) -> None:
+        if isinstance(self.data, StoredRows):
+            raise EEGTorchError("A feature file holds no annotations. Train a detector on the recordings.")
+        if self.data.name == "table":
+            raise EEGTorchError("A table's epochs have no order in time. Train a detector on the recordings.")
+        if self.cv.group == "none":
+            raise EEGTorchError("Events are scored on whole recordings, so cv.group=none cannot be used.")
+        if not self.window.states_length:
+            raise EEGTorchError("A detector needs windows. Give window.seconds.")
+        if reads_signal:
+            raise EEGTorchError(
+                "A detector scales features against the background, so its head cannot read the signal "
+                "itself. Choose head=mlp; or train this head without experiment=detection, and give that "
+                "model to detect."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictSettings(Settings):
+    model: str | None = None  # a model.safetensors, or its run folder
+    window: WindowOptions = field(default_factory=WindowOptions)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.data, StoredRows):
+            _refuse_cutting(self.window, Filters(), None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DetectSettings(PredictSettings):
+    pictures: bool = True  # a PNG beside each list of events
+    detection: AlarmOptions = field(default_factory=AlarmOptions)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.data, StoredRows):
+            raise EEGTorchError("detect reads recordings, not features. Give data=folder data.root=PATH.")
+        super().__post_init__()
+        require_flag("pictures", self.pictures)
+
+
+@dataclass(frozen=True)
+class Bern:
+    """The ``bern`` section."""
+
+    root: str | None = None  # the Bern-Barcelona folder, which adds tqwt's task F-N to the Bonn tasks
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReproduceSettings(Settings):
+    paper: str | Sequence[str] = "all"  # or a name or a list of them, from `eeg-torch reproduce --help`
+    bern: Bern = field(default_factory=Bern)
+    seed: int = 0  # of the folds, the samples and the false classes
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_int("seed", self.seed, at_least=0)
+        if self.data.name not in ("bonn", "bern"):
+            raise EEGTorchError(
+                f"The papers' tables are on data=bonn and data=bern, not data={self.data.name}. "
+                "To run a paper's method on other data, use `eeg-torch train experiment=NAME`."
+            )
+        if self.data.name == "bern" and self.bern.root is not None:
+            raise EEGTorchError("With data=bern, its folder is data.root. Leave out bern.root, or data=bern.")
+
+    @property
+    def sources(self) -> list[DataChoice]:
+        assert isinstance(self.data, DataChoice)
+        bern = (
+            [] if self.bern.root is None else [DataChoice.of({"name": "bern", "root": str(self.bern.root)})]
+        )
+        return [self.data, *bern]
+
+
+def _refuse_cutting(window: WindowOptions, filters: Filters, resample: float | None) -> None:
+    keys = {"window.seconds": window.seconds, "window.samples": window.samples}
+    keys |= {f"filter.{name}": value for name, value in vars(filters).items()} | {"resample": resample}
+    for key in given(keys):
+        raise EEGTorchError(f"{key} works on signals, and data=features has none. Give it to extract.")
+
+
+def import_plugins(plugins: str | Sequence[str]) -> None:
+    for plugin in as_list(plugins):
+        file = Path(f"{str(plugin).removesuffix('.py')}.py").expanduser()
+        if file.is_file() and (folder := str(file.resolve().parent)) not in sys.path:
+            sys.path.append(folder)
+        try:
+            import_module(file.stem if file.is_file() else str(plugin))
+        except ImportError as error:
+            raise EEGTorchError(f"Cannot import the plugin {plugin}: {error}.") from error
