@@ -10,7 +10,8 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from eeg_torch.cli.display import print_events, print_found, print_scores, print_table, score
+from eeg_torch.cli.detection import print_events, print_found
+from eeg_torch.cli.display import print_scores, print_table, score
 from eeg_torch.configs import Config
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.workflows.progress import progress_bars
