@@ -37,4 +37,6 @@ $(VENV)/.dev: $(VENV)/.core
 
 $(VENV)/.all: $(VENV)/.dev
 	$(INSTALL) -e ".[dev,dev-slow,tensorboard,joblib,submitit,ray,optuna]"
+	# SzCORE's evaluator asks for Python 3.12, but runs on 3.11 too, and needs none of its converters' libraries.
+	$(INSTALL) --no-deps --ignore-requires-python szcore-evaluation epilepsy2bids
 	touch $@

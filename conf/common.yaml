@@ -26,3 +26,6 @@ hydra:
   output_subdir: null # a run writes its own config.yaml
   job:
     chdir: false
+  callbacks:
+    go_on_after_failure:
+      _target_: eeg_torch.cli.failures.GoOnAfterFailure

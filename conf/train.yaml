@@ -45,6 +45,7 @@ cv:
   repeats: 1
   holdout: null
   group: auto
+  permutations: 0
 
 seed: 0
 

@@ -127,7 +127,8 @@ def _file(path: str) -> tuple[Config, dict[str, Any]]:
             chosen |= {group: name for group, name in named.items() if group in GROUPS}
         elif entry != "_self_":
             content, chosen = _file(entry.removeprefix("/").removesuffix("@_here_"))
-    own.pop("hydra", None)
+    if own.pop("hydra", {}).get("mode") == "MULTIRUN":
+        raise EEGTorchError(f"{path}.yaml is a sweep, and Python runs one job. Use the eeg-torch command.")
     _lay_over(content, own)
     return content, chosen
 

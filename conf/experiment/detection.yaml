@@ -18,7 +18,7 @@ detection: # see eeg_torch/detection/options.py
   labels:
     overlap: 0.5
     preictal_s: null
-    gap_s: 0
+    gap_s: null # 60 with preictal_s
     postictal_s: 0
   background_s: 1800
   causal: false

@@ -35,6 +35,8 @@ def print_scores(metrics: Mapping[str, Any]) -> None:
     title = "Score (synthetic data)" if metrics["synthetic"] else "Score"
     rows = [(label, score(metrics[name]), interval(name)) for name, label in SCORE_NAMES.items()]
     print_table((title, "Held out", "95% interval"), rows)
+    if test := metrics.get("permutation_test"):
+        print(f"p = {test['p_value']:.2g}, against {test['permutations']} runs on shuffled labels\n")
     classes = metrics["classes"]
     print_table(
         ("True class", "Sensitivity", *(f"as {name}" for name in classes)),

@@ -1,4 +1,4 @@
-"""A digest of the files that a job reads, cheap enough to take before each job of a sweep."""
+"""A digest of the code and the files that a job reads, cheap enough to take before each job of a sweep."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,14 +10,17 @@ from eeg_torch.data.sets import open_data_set
 from eeg_torch.data.walking import walk
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.cache import content_key
+from eeg_torch.plugins import code_digest, import_plugins
+from eeg_torch.versions import __version__
 
 
 def inputs_digest(config: Config, sweep: Path) -> str:
+    code = __version__, code_digest(import_plugins(config.get("plugins")))
     roots = config["data"].get("root"), config.get("bern", {}).get("root"), config.get("model")
     facts = [fact for root in roots if root is not None for fact in _files_under(str(root), sweep.resolve())]
     if config["data"]["name"] == "manifest":  # its recordings may lie anywhere
         facts += map(_listed, open_data_set(config["data"]).entries)
-    return content_key(facts)
+    return content_key(code, facts)
 
 
 def _files_under(root: str, sweep: Path) -> Iterator[str]:

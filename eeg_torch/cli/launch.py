@@ -12,6 +12,7 @@ from hydra._internal.utils import create_config_search_path, get_args_parser
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
+from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
@@ -23,7 +24,7 @@ from eeg_torch.errors import EEGTorchError
 
 
 def launch(verb: str, arguments: list[str]) -> int:
-    """``hydra.main`` would compose each config twice, and print its errors in its own way."""
+    """``hydra.main`` would print its errors in its own way."""
     flags, unknown = get_args_parser().parse_known_intermixed_args(arguments)
     if unknown:
         raise EEGTorchError(f"Unknown flag {unknown[0]}. Options are written KEY=VALUE, without dashes.")
@@ -32,10 +33,14 @@ def launch(verb: str, arguments: list[str]) -> int:
             "The flags are -m, --cfg, --resolve, --package, --info, --config-dir, --config-name."
         )
     flags.multirun |= "hydra.mode=MULTIRUN" in flags.overrides
-    overrides = [for_hydra(override, flags.multirun) for override in flags.overrides]
+    overrides = [for_hydra(override, sweeping=True) for override in flags.overrides]
     try:
         try:
-            _run(_hydra(verb, flags.config_dir), verb, flags, overrides)
+            hydra = _hydra(verb, flags.config_dir)
+            flags.multirun = flags.multirun or _asks_for_a_sweep(hydra, flags.config_name or verb, overrides)
+            if not flags.multirun:
+                overrides = [for_hydra(override, sweeping=False) for override in flags.overrides]
+            _run(hydra, verb, flags, overrides)
         finally:
             GlobalHydra.instance().clear()
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
@@ -51,6 +56,14 @@ def _hydra(verb: str, config_dir: str | None) -> Hydra:
             raise EEGTorchError(f"--config-dir {config_dir} is not a folder.")
         search_path.prepend("command-line", f"file://{folder}", SearchPathQuery(provider="schema"))
     return Hydra.create_main_hydra2(verb, search_path)
+
+
+def _asks_for_a_sweep(hydra: Hydra, config_name: str, overrides: list[str]) -> bool:
+    """Any file may set ``hydra.mode``. Only the overrides that can choose a file or the mode are composed."""
+    keys = [override.partition("=")[0].lstrip("+~") for override in overrides]
+    choosing = [own for own, key in zip(overrides, keys, strict=True) if "." not in key or "hydra." in key]
+    choosing = [override for override in choosing if not override.startswith("hydra.launcher.")]
+    return bool(hydra.get_mode(config_name, choosing) == RunMode.MULTIRUN)
 
 
 def _run(hydra: Hydra, verb: str, flags: Namespace, overrides: list[str]) -> None:
@@ -71,10 +84,7 @@ def _run(hydra: Hydra, verb: str, flags: Namespace, overrides: list[str]) -> Non
 
 
 def _job(verb: str, config: DictConfig) -> Any:
-    try:
-        return import_module("eeg_torch.cli.jobs").run_job(verb, config)
-    except Exception as error:
-        return error  # raised here, it would get a line of Hydra's own before it
+    return import_module("eeg_torch.cli.jobs").run_job(verb, config)
 
 
 def _sweep_job(verb: str, config: DictConfig) -> Any:

@@ -9,12 +9,21 @@ from typing import Any
 
 from eeg_torch.files import whole_file
 
-# These do not change a job's result.
-_CIRCUMSTANCES = ("device", "memory_mb", "overwrite", "cache", "trainer")
+# These do not change a job's result. Any other key may.
+_CIRCUMSTANCES = {
+    "memory_mb",
+    "overwrite",
+    "cache",
+    "trainer.checkpoints",
+    "trainer.resume",
+    "trainer.logger",
+}
 
 
 def job_key(verb: str, config: Mapping[str, Any]) -> str:
-    telling = {key: value for key, value in config.items() if key not in _CIRCUMSTANCES}
+    keys = {key: value for key, value in config.items() if key != "trainer"}
+    keys |= {f"trainer.{key}": value for key, value in config.get("trainer", {}).items()}
+    telling = {key: value for key, value in keys.items() if key not in _CIRCUMSTANCES}
     return hashlib.sha256(json.dumps([verb, telling], sort_keys=True).encode()).hexdigest()[:16]
 
 

@@ -17,7 +17,7 @@ def run(arguments: list[str]) -> int:
     topics = [require_choice("topic", word, _TOPICS) for word in words]
 
     from eeg_torch.cli.display import print_table
-    from eeg_torch.workflows.settings import import_plugins
+    from eeg_torch.plugins import import_plugins
 
     for names in plugins:
         import_plugins(names.strip("[]").split(","))

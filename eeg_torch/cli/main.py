@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from eeg_torch.cli.help import OVERVIEW, VERBS
-from eeg_torch.cli.plain_warnings import plain_warnings
+from eeg_torch.cli.plain_warnings import escape_what_cannot_be_printed, plain_warnings
 from eeg_torch.errors import EEGTorchError, unknown_name
 from eeg_torch.versions import __version__
 
@@ -20,6 +20,7 @@ _PASSES_BETWEEN_FULL_COLLECTIONS = 500  # Python's own is 10
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is the command's own
         _spare_the_imports_from_collection()
+    escape_what_cannot_be_printed()
     verb, *arguments = (sys.argv[1:] if argv is None else list(argv)) or ["--help"]
     try:
         with plain_warnings():

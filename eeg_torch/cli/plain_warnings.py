@@ -1,5 +1,6 @@
-"""The package's warnings as the command shows them."""
+"""The package's warnings, and text that the terminal lacks, as the command shows them."""
 
+import io
 import re
 import sys
 import warnings
@@ -13,6 +14,13 @@ from eeg_torch.errors import EEGTorchWarning
 _MOST_FILES_NAMED = 5
 # At the start of a warning. Files that were skipped are all named.
 _FILE_NAME = re.compile(r"^(?!Skipped ).+?\.[A-Za-z]{3,4}(?=:? )")
+
+
+def escape_what_cannot_be_printed() -> None:
+    """A redirected stream on Windows has a code page such as cp1252, which lacks most characters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+            stream.reconfigure(errors="backslashreplace")
 
 
 @contextmanager

@@ -1,6 +1,5 @@
-"""One job of a sweep, wherever the launcher runs it. It never raises, so the other jobs go on."""
+"""One job of a sweep, wherever the launcher runs it."""
 
-import math
 import sys
 import traceback
 from pathlib import Path
@@ -14,16 +13,17 @@ from eeg_torch.cli.job_inputs import inputs_digest
 from eeg_torch.cli.jobs import VERBS, remove_if_empty, resolved
 from eeg_torch.cli.ledger import Ledger, job_key
 from eeg_torch.cli.overrides import refuse_devices
-from eeg_torch.cli.plain_warnings import plain_warnings
-from eeg_torch.devices import least_busy_device
+from eeg_torch.cli.plain_warnings import escape_what_cannot_be_printed, plain_warnings
+from eeg_torch.devices import choose_device, least_busy_device
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.extraction.shards import Shard
 
 
 def run_sweep_job(verb: str, composed: DictConfig) -> float | None:
-    """Returns the objective for a sweeper: NaN if the job failed."""
+    """Returns the objective for a sweeper."""
     hydra = HydraConfig.get()
     folder, ledger = Path(hydra.runtime.output_dir), Ledger(Path(hydra.sweep.dir))
+    escape_what_cannot_be_printed()
     options = " ".join(override for override in hydra.overrides.task if not override.startswith("ready/"))
     print(f"Job {hydra.job.num}: {options}", flush=True)
     try:
@@ -36,19 +36,20 @@ def run_sweep_job(verb: str, composed: DictConfig) -> float | None:
         details = f"{error}\n" if is_bad_input else traceback.format_exc()
         (folder / "error.txt").write_text(f"{options}\n{details}", "utf-8")
         ledger.fail(str(hydra.job.num))
-        return math.nan
+        raise
     finally:
         remove_if_empty(folder)
 
 
 def _run(verb: str, composed: DictConfig, folder: Path, ledger: Ledger) -> float | None:
     config = resolved(composed)
-    key, inputs = job_key(verb, config), inputs_digest(config, Path(HydraConfig.get().sweep.dir))
+    key = job_key(verb, config | {"device": choose_device(config["device"]).type})
+    inputs = inputs_digest(config, Path(HydraConfig.get().sweep.dir))
     if (record := ledger.finished(key)) and config["overwrite"] is not True:
         if record.get("inputs") == inputs:
             print(f"Already finished: {record['result']}")
             return None if record["objective"] is None else float(record["objective"])
-        print(f"Its input files have changed, so it replaces {record['result']}", flush=True)
+        print(f"Its input files or its code have changed, so it replaces {record['result']}", flush=True)
         config["overwrite"] = True
     refuse_devices(config.get("trainer", {}).get("devices", 1))
     out = _out(verb, config, OmegaConf.is_interpolation(composed, "out"), folder, key)

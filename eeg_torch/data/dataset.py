@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from eeg_torch.data.recording import Event, LazyRecording, Recording, Source, load
+from eeg_torch.data.recording import Event, LazyRecording, Recording, Source, load, start_time
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,14 @@ class Entry:
         None  # cheaper still: while it stays the same, so does the digest
     )
     seizure_labels: tuple[str, ...] | None = None  # in place of the built-in rule
+    fields: Mapping[str, str] = field(default_factory=dict)  # what else is known, such as a day or an age
 
     def open(self) -> Source:
         source = self.opener()
         if self.events is None:
             return source
-        return LazyRecording(source.read, source.sfreq, source.channels, self.events, source.stretches)
+        timing = source.stretches, start_time(source)
+        return LazyRecording(source.read, source.sfreq, source.channels, self.events, *timing)
 
     def load(self) -> Recording:
         return load(self.open())

@@ -1,7 +1,8 @@
 """One recording, in memory or read piece by piece."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import NamedTuple, Protocol
 
 from torch import Tensor
@@ -14,6 +15,20 @@ class Event:
     onset: float
     duration: float
     label: str
+
+
+def without_channel(label: str) -> str:
+    """MNE writes an annotation that is tied to a channel as ``seizure@@F7``."""
+    return label.partition("@@")[0] or label
+
+
+def untied(events: Iterable[Event]) -> list[Event]:
+    """An annotation that is written once for each of its channels is one event."""
+    kept: dict[object, Event] = {}
+    for number, event in enumerate(events):
+        plain = replace(event, label=without_channel(event.label))
+        kept.setdefault(number if plain == event else plain, plain)
+    return list(kept.values())
 
 
 class Stretch(NamedTuple):
@@ -58,6 +73,7 @@ class Recording:
     channels: list[str]
     events: list[Event] = field(default_factory=list)
     stretches: list[Stretch] = field(default_factory=list)
+    start_time: datetime | None = None  # by the recorder's clock, where the file states it
 
     def __post_init__(self) -> None:
         self.stretches = self.stretches or [Stretch(0, self.n_samples, 0.0)]
@@ -79,6 +95,7 @@ class LazyRecording:
     channels: list[str]
     events: list[Event]
     stretches: list[Stretch]
+    start_time: datetime | None = None
 
     @property
     def n_samples(self) -> int:
@@ -90,7 +107,13 @@ def end_s(source: Source) -> float:
     return max(onset + (stop - start) / source.sfreq for start, stop, onset in source.stretches)
 
 
+def start_time(source: Source) -> datetime | None:
+    return getattr(source, "start_time", None)
+
+
 def load(source: Source) -> Recording:
     """All of a source, in memory."""
     signal = source.read(0, source.n_samples)
-    return Recording(signal, source.sfreq, source.channels, source.events, source.stretches)
+    return Recording(
+        signal, source.sfreq, source.channels, source.events, source.stretches, start_time(source)
+    )

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from typing import Literal, NamedTuple
 
-from eeg_torch.data.recording import Event
+from eeg_torch.data.recording import Event, without_channel
 
 _TUSZ_TYPES = "fnsz|gnsz|spsz|cpsz|absz|tnsz|cnsz|tcsz|atsz|mysz"
 _SEIZURE_WORD = re.compile(f"sz|seiz|seizures?|ictal|{_TUSZ_TYPES}")
@@ -100,5 +100,6 @@ def merged(events: Iterable[Event]) -> list[Event]:
 
 
 def _words(label: str) -> list[str]:
-    plain = unicodedata.normalize("NFKC", re.sub("(?<=[a-z]{2})(?=[A-Z][a-z])", " ", label)).casefold()
+    plain = re.sub("(?<=[a-z]{2})(?=[A-Z][a-z])", " ", without_channel(label))
+    plain = unicodedata.normalize("NFKC", plain).casefold()
     return re.findall(r"[^\W\d_]+|\d+|[?*]", re.sub(r"\bnon[\W_]+", "non", plain))

@@ -50,7 +50,7 @@ def select(contents: Contents, options: ReadOptions, name: str) -> Source:
         read = channels.derived(read, among_picks)
     if options.montage == "average":
         read = _average_referenced(read, names, name)
-    return LazyRecording(read, sfreq, names, contents.events, stretches)
+    return LazyRecording(read, sfreq, names, contents.events, stretches, contents.start_time)
 
 
 def _labels(contents: Contents, options: ReadOptions, name: str) -> list[str]:

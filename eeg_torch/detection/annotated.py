@@ -16,6 +16,7 @@ from eeg_torch.data.recording import Event, end_s
 from eeg_torch.data.seizure_marks import merged, role_of
 from eeg_torch.data.task import class_of_label, parse_task
 from eeg_torch.detection.alarms import Grid
+from eeg_torch.detection.event_scores import Horizon
 from eeg_torch.detection.labels import ICTAL, INTERICTAL, PREICTAL, Labelling
 from eeg_torch.errors import EEGTorchError, recorded_warnings, warn
 from eeg_torch.extraction.options import Job
@@ -44,16 +45,23 @@ class Truth:
         return pd.Index(labelling.labels).get_indexer(names).astype(np.int64)
 
     def reference(self, grid: Grid, labelling: Labelling) -> list[Event]:
-        """The seizures, or for a forecaster the part of each pre-ictal span that was recorded."""
+        """The seizures, or for a forecaster the part of each one's pre-ictal span that was recorded."""
         begin = float(grid.start_s.min())
         if self.whole is not None:
             is_target = self.whole == labelling.target
             return [Event(begin, self.end_s - begin, self.whole)] if is_target else []
         if labelling.preictal_s is None:
             return self.seizures
-        ends = [seizure.onset - labelling.gap_s for seizure in self.seizures]
+        ends = [seizure.onset - labelling.lead_s for seizure in merged(self.seizures)]
         spans = [(max(begin, end - labelling.preictal_s), end) for end in ends if end > begin]
-        return merged(Event(onset, end - onset, PREICTAL) for onset, end in spans)
+        return [Event(onset, end - onset, PREICTAL) for onset, end in spans]
+
+    def horizon(self, labelling: Labelling) -> Horizon | None:
+        if labelling.preictal_s is None:
+            return None
+        seizures = [Event(0, np.inf, ICTAL)] if self.whole == ICTAL else self.seizures
+        unscored = [replace(one, duration=one.duration + labelling.postictal_s) for one in seizures]
+        return Horizon(labelling.preictal_s, unscored)
 
 
 def means_seizure(label: str, data_name: str | None) -> bool:

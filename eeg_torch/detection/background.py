@@ -40,11 +40,14 @@ class Background:
     causal: bool
     hop_s: float
     level_columns: Sequence[int]
+    warm_up_s: float  # a causal background takes in this much at least, even where it is yet to come
 
     @classmethod
     def of(cls, detection: Detection, hop_s: float) -> Self | None:
-        span_s = detection.background_s
-        return None if span_s is None else cls(span_s, detection.causal, hop_s, detection.level_columns)
+        if detection.background_s is None:
+            return None
+        warm_up_s = 0 if detection.past_only else TRUSTED_S
+        return cls(detection.background_s, detection.causal, hop_s, detection.level_columns, warm_up_s)
 
     @property
     def block(self) -> int:
@@ -57,7 +60,7 @@ class Background:
         """The windows that a block is held against, of the recording's ``windows``."""
         span, first = self.windows_in(self.span_s), block * self.block
         if self.causal:
-            stop = max(first, self.windows_in(TRUSTED_S))
+            stop = max(first, self.windows_in(self.warm_up_s))
         else:
             stop = max(first + (self.block + span) // 2, span)
         stop = min(stop, windows)

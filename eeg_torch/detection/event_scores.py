@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,9 +12,15 @@ from numpy.typing import NDArray
 from eeg_torch.data.recording import Event
 from eeg_torch.detection.alarms import Alarm, Grid
 
-LONGEST_EVENT_S = 300.0  # SzCORE splits longer ones
 EVENT_SCORES = ("sensitivity", "precision", "f1", "false_alarms_per_24h")
 _SCORING_HZ = 10
+
+
+class Horizon(NamedTuple):
+    """What scoring a forecast takes, besides the pre-ictal spans."""
+
+    span_s: float  # the length of a whole one
+    unscored: Sequence[Event]  # the seizures, each with its post-ictal time
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,7 @@ class Timeline:
     alarms: Sequence[Alarm]
     end_s: float
     reference: Sequence[Event] = ()
+    horizon: Horizon | None = None
 
 
 class Counts(NamedTuple):
@@ -38,9 +45,7 @@ class Counts(NamedTuple):
     hours: float
 
 
-def count_events(
-    reference: Sequence[Event], found: Sequence[Event], grid: Grid, longest_s: float = LONGEST_EVENT_S
-) -> Counts:
+def count_events(reference: Sequence[Event], found: Sequence[Event], grid: Grid) -> Counts:
     """The hours are those that windows cover, so a gap does not lower the rate of false alarms."""
     from timescoring.annotations import Annotation
     from timescoring.scoring import EventScoring
@@ -57,7 +62,7 @@ def count_events(
         Annotation([(onset - origin, end - origin) for onset, end in side], _SCORING_HZ, samples)
         for side in spans
     ]
-    scoring = EventScoring(*annotations, EventScoring.Parameters(maxEventDuration=longest_s))
+    scoring = EventScoring(*annotations)
     return Counts(scoring.refTrue, scoring.tp, scoring.fp, hours)
 
 
@@ -74,15 +79,20 @@ def event_scores(counts: Iterable[Counts]) -> dict[str, Any]:
     return dict(zip(EVENT_SCORES, scores, strict=True)) | total._asdict()
 
 
-def score_timelines(timelines: Sequence[Timeline], longest_s: float = LONGEST_EVENT_S) -> dict[str, Any]:
+def detection_scores(timelines: Sequence[Timeline]) -> dict[str, Any]:
+    return event_scores(count_events(one.reference, one.alarms, one.grid) for one in timelines)
+
+
+def score_timelines(
+    timelines: Sequence[Timeline], score: Callable[[Sequence[Timeline]], dict[str, Any]] = detection_scores
+) -> dict[str, Any]:
     """Over all recordings, and for each subject. Recordings without a subject stand together under ""."""
-    counts = defaultdict(list)
+    subjects = defaultdict(list)
     for timeline in timelines:
-        own = count_events(timeline.reference, timeline.alarms, timeline.grid, longest_s)
-        counts[timeline.subject].append(own)
-    per_subject = {subject: event_scores(counts[subject]) for subject in sorted(counts)}
+        subjects[timeline.subject].append(timeline)
+    per_subject = {subject: score(subjects[subject]) for subject in sorted(subjects)}
     defined = {key: [s[key] for s in per_subject.values() if s[key] is not None] for key in EVENT_SCORES}
-    return event_scores(one for own in counts.values() for one in own) | {
+    return score(timelines) | {
         "mean_over_subjects": {key: float(np.mean(each)) if each else None for key, each in defined.items()},
         "per_subject": per_subject,
         "per_recording": {name: _facts(one) for name, one in first_repeat(timelines).items()},
@@ -102,4 +112,6 @@ def _facts(timeline: Timeline) -> dict[str, Any]:
         return [[float(event.onset), float(event.duration)] for event in events]
 
     times = {"window_s": timeline.grid.window_s, "hop_s": timeline.grid.hop_s, "end_s": timeline.end_s}
+    if timeline.grid.lag_s is not None:
+        times["lag_s"] = timeline.grid.lag_s
     return {"annotated": spans(timeline.reference), "detected": spans(timeline.alarms), **times}

@@ -12,6 +12,8 @@ from eeg_torch.errors import EEGTorchError, require_number
 
 INTERICTAL, PREICTAL, ICTAL, LEFT_OUT = "interictal", "preictal", "ictal", ""
 _ROUNDING_S = 1e-6
+# A seizure may show before its marked onset, by 30 s in SzCORE's rules. To find that is no forecast.
+_SAFE_GAP_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -20,17 +22,24 @@ class Labelling:
 
     overlap: float = 0.5  # a window is ictal if seizures cover this share of it
     preictal_s: float | None = None  # a span before each onset; giving it trains a forecaster
-    gap_s: float = 0.0  # between that span and the onset
+    gap_s: float | None = None  # between that span and the onset; null is 60
     postictal_s: float = 0.0  # left out after each seizure
 
     def __post_init__(self) -> None:
         require_number("The labels' overlap", self.overlap, at_least=0, at_most=1)
-        require_number("gap_s", self.gap_s, at_least=0)
+        require_number("gap_s", self.lead_s, at_least=0)
         require_number("postictal_s", self.postictal_s, at_least=0)
         if self.preictal_s is not None:
             require_number("preictal_s", self.preictal_s, above=0)
         elif self.gap_s:
             raise EEGTorchError("gap_s lies between the pre-ictal span and the onset. Give preictal_s too.")
+
+    @property
+    def lead_s(self) -> float:
+        """The gap that is in force."""
+        if self.gap_s is None:
+            return 0.0 if self.preictal_s is None else _SAFE_GAP_S
+        return self.gap_s
 
     @property
     def labels(self) -> list[str]:
@@ -62,7 +71,7 @@ class Labelling:
             nearest[best] |= inside[best] > 0
             left_out |= shared(end, end + self.postictal_s) > 0
             if self.preictal_s is not None:
-                horizon = onset - self.gap_s
+                horizon = onset - self.lead_s
                 labels[(horizon - self.preictal_s <= centres) & (centres < horizon)] = PREICTAL
                 left_out |= shared(horizon, end) > 0
         labels[left_out] = LEFT_OUT

@@ -1,6 +1,6 @@
 """The ``detection`` section, of ``train`` and of ``detect``."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from eeg_torch.detection.labels import Labelling
@@ -36,7 +36,7 @@ class DetectorOptions(_RuleOptions):
     merge_s: float | None = 10
     labels: Labelling = field(default_factory=Labelling)
     background_s: float | None = 1800  # the span that a window is scaled against; null for no scaling
-    causal: bool = False  # true takes that span from the past, as StreamingDetector needs
+    causal: bool = False  # true takes that span from the past, as a stream needs; a forecaster always does
     context_s: float = 6  # on each side of a window
     ratio: float = 10  # training windows of another class for each of the target, at most
     max_rows: int = 50000  # training windows in one fit
@@ -48,4 +48,7 @@ class DetectorOptions(_RuleOptions):
 
     def unfitted(self) -> Detection:
         rule = AlarmRule(**self.of_rule)
-        return Detection(self.labels.target, rule, self.context_s, self.background_s, self.causal)
+        detection = Detection(self.labels.target, rule, self.context_s, self.background_s, self.causal)
+        return (
+            detection if self.labels.preictal_s is None else replace(detection, causal=True, past_only=True)
+        )

@@ -12,7 +12,6 @@ from eeg_torch.data.dataset import DataSet
 from eeg_torch.detection.alarms import Grid
 from eeg_torch.detection.annotated import Truth, annotated_part, by_recording
 from eeg_torch.detection.background import LEVEL_MEASURE, UNTRUSTED_S, Background, level_columns
-from eeg_torch.detection.event_scores import LONGEST_EVENT_S
 from eeg_torch.detection.labels import ICTAL, INTERICTAL, PREICTAL, Labelling
 from eeg_torch.detection.options import DetectorOptions
 from eeg_torch.detection.tracks import Track
@@ -60,8 +59,9 @@ class LabelledWindows(Labelled):
         detector = self._training(make_pipeline).fit(self.recordings, seed)
         model = self.model(detector.pipeline)
         model.detection, model.columns = detector.detection, detector.detection.columns(model.columns)
-        model.notes |= {"recorded_sfreq": self.rates, "labels": asdict(self.options.labels)}
-        facts = {"target": detector.detection.target, "rule": describe_rule(detector)}
+        labels = asdict(self.options.labels) | {"gap_s": self.options.labels.lead_s}
+        model.notes |= {"recorded_sfreq": self.rates, "labels": labels}
+        facts = {"target": detector.detection.target, "rule": describe_rule(detector), "labels": labels}
         return model, {"detection": facts | {"unannotated": self.unannotated}}
 
     def _training(self, make_pipeline: Callable[[], Pipeline]) -> DetectorTraining:
@@ -74,7 +74,6 @@ class LabelledWindows(Labelled):
             options.ratio,
             options.max_rows,
             self.job.device,
-            max(LONGEST_EVENT_S, options.labels.preictal_s or 0),
         )
 
 
@@ -125,14 +124,16 @@ def _recordings(
     cut_short = {skipped["recording"] for skipped in table.meta["skipped"]}
     recordings = []
     for name, rows in by_recording(table):
-        truth, grid = truths[name], Grid.of(start_s[rows], extraction)
+        truth = truths[name]
+        grid = Grid.of(start_s[rows], extraction, detection, truth.sfreq)
         # A recording that broke off would count its later seizures as missed.
         labels = np.full(len(grid.start_s), -1) if name in cut_short else truth.labels(grid, labelling)
         background, at_rest = Background.of(detection, grid.hop_s), features[rows][labels == 0]
         resting = background.estimate(at_rest) if background and len(at_rest) else None
         track, reference = Track.of(features[rows], grid, detection), truth.reference(grid, labelling)
         subject = table.rows["subject"].iloc[rows.start]
-        recordings.append(Annotated(name, subject, 0, track, labels, reference, truth.end_s, resting))
+        known = labels, reference, truth.end_s, resting, truth.horizon(labelling)
+        recordings.append(Annotated(name, subject, 0, track, *known))
     if detection.background_s is not None:
         _warn_of_no_background(recordings, labelling.labels.index(ICTAL))
     return recordings

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from eeg_torch.data.windows import Windowing
 from eeg_torch.detection.annotated import means_seizure
+from eeg_torch.detection.labels import PREICTAL
 from eeg_torch.detection.options import AlarmOptions
 from eeg_torch.errors import EEGTorchError, require_choice, warn
 from eeg_torch.extraction.options import WindowOptions
@@ -19,6 +20,13 @@ def detection_for(model: Model, options: AlarmOptions) -> Detection:
     if target is None:
         target = own.target if model.detection else _seizure_class(model)
     target = require_choice("detection.target", str(target), model.classes)
+    if target == PREICTAL and model.detection is None:
+        own = replace(own, past_only=True)
+    elif target == PREICTAL and not own.past_only:
+        warn(
+            "This forecaster is from release 0.1.0 and looks ahead of its alarms, so it may see the seizure "
+            "that it warns of. Train it again."
+        )
     return replace(own, target=target, rule=replace(own.rule, **options.of_rule))
 
 

@@ -32,10 +32,12 @@ def search(
     for name, start_s, values in _recordings(stream, model):
         if any(skipped["recording"] == name for skipped in stream.meta["skipped"]):
             continue
-        entry, grid = waiting.pop(name), Grid.of(start_s, extraction)
+        entry = waiting.pop(name)
+        source = entry.open()
+        grid = Grid.of(start_s, extraction, detection, source.sfreq)
         if model.detection is not None:
             values = Track.of(values, grid, detection).probabilities(detection, model.predict_features)
-        smoothed, source = smooth(rule, values[:, target], grid), entry.open()
+        smoothed = smooth(rule, values[:, target], grid)
         alarms = alarms_of(rule, smoothed, grid, event_type(detection.target))
         yield Timeline(name, entry.subject, grid, smoothed, rule.threshold, alarms, end_s(source)), source
     for name in sorted(waiting):

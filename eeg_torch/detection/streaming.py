@@ -1,7 +1,5 @@
 """Finds events while a recording is still going on."""
 
-import math
-
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
@@ -16,11 +14,15 @@ from eeg_torch.detection.alarms import (
     bridges,
     event_type,
     join_spans,
+    least_windows,
+    resampling_lag_s,
+    rule_for_spans,
     smooth,
     smoothing_reach,
     spans_above,
+    trailing_reaches,
 )
-from eeg_torch.detection.background import TRUSTED_S, Background, Estimate
+from eeg_torch.detection.background import Background, Estimate
 from eeg_torch.detection.options import AlarmOptions
 from eeg_torch.detection.saved import detection_for, windowing_for
 from eeg_torch.detection.tracks import Track, context_reach
@@ -59,19 +61,18 @@ class StreamingDetector:
             )
         self.sfreq = _recorded_rate(model) if sfreq is None else require_number("sfreq", sfreq, above=0)
         self._windows = _LiveWindows(model, self.sfreq)
-        self._scores = _LiveScores(model, detection, self._windows.window_s, self._windows.hop_s)
-        self._rule, self._label = detection.rule, event_type(detection.target)
+        window_s, hop_s, lag_s = self._windows.window_s, self._windows.hop_s, self._windows.lag_s
+        self._scores = _LiveScores(model, detection, window_s, hop_s, lag_s)
+        self._rule = rule_for_spans(detection.rule, detection.past_only)
+        self._label = event_type(detection.target)
         self._spans: list[Span] = []  # the latest event, and a span that may yet become part of one
         self._known_s = 0.0
         self._has_ended = False
 
-        hop_s, window_s = self._windows.hop_s, self._windows.window_s
-        ahead_s = (context_reach(detection, hop_s) + smoothing_reach(self._rule, hop_s)) * hop_s + (
-            window_s - hop_s
-        ) / 2
-        least_s = max(1, math.ceil(self._rule.least_s / hop_s - ROUNDING_S)) * hop_s
-        self.delay_s = least_s + ahead_s + self._windows.lag_s
-        self.warm_up_s = (self._scores.warm_up - 1) * hop_s + window_s + self._windows.lag_s
+        waited = least_windows(self._rule, hop_s) + self._scores.ahead
+        # A forecaster's alarm bears the time at which it is raised.
+        self.delay_s = 0.0 if detection.past_only else waited * hop_s + (window_s - hop_s) / 2 + lag_s
+        self.warm_up_s = (self._scores.warm_up - 1) * hop_s + window_s + lag_s
 
     @property
     def ongoing(self) -> Alarm | None:
@@ -104,7 +105,7 @@ class StreamingDetector:
         smoothed, grid = self._scores.push(features, self._has_ended)
         spans = self._spans
         if len(smoothed):
-            self._known_s = grid.centre_s[-1] + grid.hop_s / 2
+            self._known_s = grid.onset_s[-1] + grid.hop_s
             for span in spans_above(self._rule, smoothed, grid):
                 if spans and abs(spans[-1].end - span.onset) < ROUNDING_S:
                     spans[-1] = spans[-1].joined_to(span)
@@ -142,7 +143,7 @@ class _LiveWindows:
         self._up, self._down = resample_ratio(sfreq, model.sfreq)
         self._reach, self._margin = resample_reach(sfreq, model.sfreq), resample_margin(sfreq, model.sfreq)
         self.window_s, self.hop_s = self._size / model.sfreq, self._step / model.sfreq
-        self.lag_s = (self._reach + (self._reach > 0)) / sfreq
+        self.lag_s = resampling_lag_s(sfreq, model.sfreq)
         self._channels = None if self._extractor.pools_channels else len(model.channels)
         self._pieces: list[Tensor] = []
         self._first = self._received = self._done = 0  # samples, samples and windows
@@ -197,16 +198,22 @@ class _LiveWindows:
 class _LiveScores:
     """Features to smoothed probabilities. It holds the windows from ``_first`` on, which starts a block."""
 
-    def __init__(self, model: Model, detection: Detection, window_s: float, hop_s: float) -> None:
-        self._model, self._detection, self._timing = model, detection, (window_s, hop_s)
+    def __init__(
+        self, model: Model, detection: Detection, window_s: float, hop_s: float, lag_s: float
+    ) -> None:
+        self._model, self._detection = model, detection
+        self._timing = window_s, hop_s, lag_s if detection.past_only else None
         self._background = background = Background.of(detection, hop_s)
+        context, smoothing = context_reach(detection, hop_s), smoothing_reach(detection.rule, hop_s)
         self._context, self._smoothing = (
-            context_reach(detection, hop_s),
-            smoothing_reach(detection.rule, hop_s),
-        )
+            (0, 0) if detection.past_only else (context, smoothing)
+        )  # to wait for
+        self.ahead = self._context + self._smoothing
         self._block = background.block if background else 1
-        self._span = background.windows_in(background.span_s) if background else 0
-        self.warm_up = background.windows_in(TRUSTED_S) if background else 1
+        span = background.windows_in(background.span_s) if background else 0
+        rule = sum(trailing_reaches(detection.rule, hop_s)) if detection.past_only else smoothing
+        self._behind = max(span, context, rule)
+        self.warm_up = background.windows_in(background.warm_up_s) if background else 1
         self._features = torch.empty(0)
         self._estimates: list[Estimate] = []
         self._probability = np.empty(0, np.float32)
@@ -228,7 +235,7 @@ class _LiveScores:
         start, stop = self._smoothed, max(self._smoothed, scored - (0 if is_last else self._smoothing))
         result = smooth(self._detection.rule, self._probability, self._grid(0, scored))[start:stop]
         grid, self._smoothed = self._grid(start, stop), stop
-        self._forget(max(0, stop - max(self._span, self._context, self._smoothing)) // self._block)
+        self._forget(max(0, stop - self._behind) // self._block)
         return result, grid
 
     def _grid(self, start: int, stop: int) -> Grid:

@@ -30,16 +30,16 @@ class Track:
         return cls(features, grid, background.of_blocks(features) if background else None)
 
     def inputs(self, detection: Detection, windows: NDArray[np.int64]) -> Tensor:
-        """Each window scaled, then the means of those before and after."""
+        """Each window scaled, then the means of those before and, unless it is to forecast, after."""
         reach = context_reach(detection, self.grid.hop_s)
-        around = self.grid.neighbours(windows, reach)
+        around = self.grid.neighbours(windows, reach)[:, : reach + 1 if detection.past_only else None]
         needed, place = np.unique(around, return_inverse=True)
         scaled, place = self.features[needed], place.reshape(around.shape)
         if self.estimates and (background := Background.of(detection, self.grid.hop_s)):
             own = Estimate(*(part[needed // background.block] for part in self.estimates))
             scaled = background.scale(scaled, own, detection.typical)
-        sides = (range(reach), range(reach + 1, 2 * reach + 1)) if reach else ()
-        means = [sum(scaled[place[:, offset]] for offset in side) / reach for side in sides]
+        sides = range(reach), range(reach + 1, around.shape[1])
+        means = [sum(scaled[place[:, offset]] for offset in side) / reach for side in sides if side]
         return torch.from_numpy(np.hstack([scaled[place[:, reach]], *means]))
 
     @torch.no_grad()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -13,7 +12,8 @@ from numpy.typing import NDArray
 from eeg_torch.data.recording import Event
 from eeg_torch.detection.alarms import alarms_of, event_type, smooth
 from eeg_torch.detection.background import Estimate, Rows
-from eeg_torch.detection.event_scores import LONGEST_EVENT_S, Timeline, count_events, event_scores
+from eeg_torch.detection.event_scores import Horizon, Timeline, detection_scores
+from eeg_torch.detection.forecast_scores import forecast_scores
 from eeg_torch.detection.tracks import Track
 from eeg_torch.models.base import TrainingRows
 from eeg_torch.models.detector import AlarmRule, Detection
@@ -30,7 +30,7 @@ CANDIDATES: Mapping[str, Sequence[float]] = {
 _INNER_FOLDS = 3
 _FEWEST_EVENTS = 5
 # Event F1 alone would reward an alarm that never stops, and could not tell a safe rule from a lucky one.
-_WINDOW_F1_WEIGHT = 0.25
+_WINDOW_WEIGHT = 0.25
 _COST_OF_A_STEP = 0.01  # away from the default
 
 
@@ -46,6 +46,12 @@ class Annotated:
     reference: Sequence[Event]  # the events to find
     end_s: float
     resting: Estimate | None  # of the windows of class 0
+    horizon: Horizon | None = None
+
+    def timeline(self, rule: AlarmRule, smoothed: NDArray[np.float64], label: str = "") -> Timeline:
+        grid = self.track.grid
+        found = smoothed, rule.threshold, alarms_of(rule, smoothed, grid, label)
+        return Timeline(self.name, self.subject, grid, *found, self.end_s, self.reference, self.horizon)
 
 
 class Detector(NamedTuple):
@@ -57,11 +63,8 @@ class Detector(NamedTuple):
         return recording.track.probabilities(self.detection, self.pipeline)
 
     def timeline(self, recording: Annotated, probability: Rows) -> Timeline:
-        rule, grid = self.detection.rule, recording.track.grid
-        smoothed = smooth(rule, probability, grid)
-        alarms = alarms_of(rule, smoothed, grid, event_type(self.detection.target))
-        place = recording.name, recording.subject, grid
-        return Timeline(*place, smoothed, rule.threshold, alarms, recording.end_s, recording.reference)
+        rule, label = self.detection.rule, event_type(self.detection.target)
+        return recording.timeline(rule, smooth(rule, probability, recording.track.grid), label)
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,6 @@ class DetectorTraining:
     ratio: float
     max_rows: int
     device: torch.device
-    longest_s: float = LONGEST_EVENT_S
 
     @property
     def target(self) -> int:
@@ -136,24 +138,34 @@ class DetectorTraining:
     def _best_rule(self, recordings: Sequence[Annotated], probabilities: Sequence[Rows]) -> AlarmRule:
         start = self.detection.rule
         choices = {key: CANDIDATES[key] if key in self.free else [getattr(start, key)] for key in CANDIDATES}
-        grids = [one.track.grid for one in recordings]
         labels = np.concatenate([one.labels for one in recordings])
         merit: dict[AlarmRule, float] = {}
-        for smoothing_s in choices["smoothing_s"]:
-            smoothing = replace(start, smoothing_s=smoothing_s)
-            smoothed = list(map(partial(smooth, smoothing), probabilities, grids))
+        for smoothing_s, least_s in product(choices["smoothing_s"], choices["least_s"]):
+            timing = replace(start, smoothing_s=smoothing_s, least_s=least_s)
+            smoothed = [
+                smooth(timing, own, one.track.grid)
+                for one, own in zip(recordings, probabilities, strict=True)
+            ]
             scored, is_target = np.concatenate(smoothed)[labels >= 0], labels[labels >= 0] == self.target
-            for threshold, least_s in product(choices["threshold"], choices["least_s"]):
-                rule = replace(smoothing, threshold=threshold, least_s=least_s)
-                called = scored >= threshold
-                window_f1 = 2 * (called & is_target).sum() / (called.sum() + is_target.sum())
-                event_f1 = event_scores(
-                    count_events(one.reference, alarms_of(rule, own, grid, ""), grid, self.longest_s)
-                    for one, own, grid in zip(recordings, smoothed, grids, strict=True)
-                )["f1"]
+            for threshold in choices["threshold"]:
+                rule = replace(timing, threshold=threshold)
+                timelines = [one.timeline(rule, own) for one, own in zip(recordings, smoothed, strict=True)]
                 steps = sum(
                     abs(values.index(getattr(rule, key)) - values.index(getattr(start, key)))
                     for key, values in choices.items()
                 )
-                merit[rule] = event_f1 + _WINDOW_F1_WEIGHT * window_f1 - _COST_OF_A_STEP * steps
+                merit[rule] = self._merit(timelines, scored >= threshold, is_target) - _COST_OF_A_STEP * steps
         return max(merit, key=merit.__getitem__)
+
+    def _merit(
+        self, timelines: Sequence[Timeline], called: NDArray[np.bool_], is_target: NDArray[np.bool_]
+    ) -> float:
+        if self.detection.past_only:
+            # Pre-ictal spans are so long that both kinds of F1 would reward an alarm that never stops.
+            scores = forecast_scores(timelines)
+            of_events = (scores["sensitivity"] or 0) - (scores["chance_sensitivity"] or 0)
+            of_windows = called[is_target].mean() - called[~is_target].mean()
+        else:
+            of_events = detection_scores(timelines)["f1"]
+            of_windows = 2 * (called & is_target).sum() / (called.sum() + is_target.sum())
+        return float(of_events + _WINDOW_WEIGHT * of_windows)

@@ -6,7 +6,8 @@ from dataclasses import asdict, replace
 import numpy as np
 import pandas as pd
 
-from eeg_torch.detection.event_scores import score_timelines
+from eeg_torch.detection.event_scores import detection_scores, score_timelines
+from eeg_torch.detection.forecast_scores import scores_with_p_value
 from eeg_torch.detection.training import Annotated, Detector, DetectorTraining
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.evaluation.cross_validate import Evaluation, evaluation_of
@@ -57,7 +58,8 @@ def cross_validate_detector(
     metrics, predictions = evaluation_of(
         table, labels, training.classes, grouping, cv, seed, splits, probabilities
     )
-    metrics["events"] = score_timelines(timelines, training.longest_s) | {"rule_per_fold": rules}
+    score = scores_with_p_value if training.detection.past_only else detection_scores
+    metrics["events"] = score_timelines(timelines, score) | {"rule_per_fold": rules}
     return Evaluation(metrics, predictions, histories, chosen, timelines)
 
 

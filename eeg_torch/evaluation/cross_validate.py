@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 from eeg_torch.errors import EEGTorchError, require_int
 from eeg_torch.evaluation.folds import CrossValidation, Split, make_splits
 from eeg_torch.evaluation.grouping import Grouping
+from eeg_torch.evaluation.interval import mean_recall, tally
 from eeg_torch.evaluation.metrics import HeldOut, score_held_out
+from eeg_torch.evaluation.permutations import permutation_test
+from eeg_torch.evaluation.shortcuts import find_shortcuts
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.models.base import TrainingRows
 from eeg_torch.models.networks.options import in_subfolder
@@ -40,32 +43,53 @@ def cross_validate(
     on_fold: Callable[[int, int], None] | None = None,
 ) -> Evaluation:
     """``on_fold`` is told after each split how many are done, and how many there are."""
-    from eeg_torch.models.classifier import Classifier
-
     rows = training_rows(table, classes, grouping, seed, device)
     labels = rows.labels.cpu().numpy()
     splits = make_splits(labels, classes, grouping, cv, seed)
-    probabilities, histories, chosen = [], [], []
-    for done, split in enumerate(splits, start=1):
-        train, held_out = (torch.from_numpy(index).to(device) for index in (split.train, split.held_out))
-        pipeline = make_pipeline()
-        classifier = Classifier(pipeline, len(classes))
-        with in_subfolder(split.name):
-            classifier.fit(replace(rows.take(train), seed=seed + split.repeat))
-        with torch.no_grad():
-            probabilities.append(classifier.eval()(rows.features[held_out]).float().cpu().numpy())
-        if not np.isfinite(probabilities[-1]).all():
-            raise EEGTorchError(
-                f"The head gave probabilities that are not finite in fold {split.fold}. "
-                "Scale the features, or try milder options for the head."
-            )
-        histories.append(pipeline.history)
-        chosen.append(pipeline.chosen)
-        if on_fold is not None:
-            on_fold(done, len(splits))
+    steps = iter(range(1, len(splits) * (1 + cv.permutations) + 1))
 
+    def fitted(rows: TrainingRows, split: Split) -> tuple[NDArray[np.float32], Any, Any]:
+        pipeline = make_pipeline()
+        probabilities = _held_out_probabilities(pipeline, rows, split)
+        if on_fold is not None:
+            on_fold(next(steps), len(splits) * (1 + cv.permutations))
+        return probabilities, pipeline.history, pipeline.chosen
+
+    def score_shuffled(number: int, labels: NDArray[np.int64]) -> float:
+        own_rows = replace(rows, labels=torch.tensor(labels, device=device))
+        own_splits = make_splits(labels, classes, grouping, cv, seed)
+        with in_subfolder(f"permutation-{number}"):
+            probabilities = np.concatenate([fitted(own_rows, split)[0] for split in own_splits])
+        held_out = labels[np.concatenate([split.held_out for split in own_splits])]
+        counts = tally(held_out, probabilities.argmax(1) == held_out, np.zeros_like(held_out))
+        return float(mean_recall(counts[0]))
+
+    probabilities, histories, chosen = map(list, zip(*(fitted(rows, split) for split in splits), strict=True))
     metrics, predictions = evaluation_of(table, labels, classes, grouping, cv, seed, splits, probabilities)
+    if cv.permutations:
+        shuffling = labels, grouping.ids, cv.permutations, seed
+        metrics["permutation_test"] = permutation_test(
+            metrics["balanced_accuracy"], *shuffling, score_shuffled
+        )
     return Evaluation(metrics, predictions, histories, chosen)
+
+
+def _held_out_probabilities(pipeline: Pipeline, rows: TrainingRows, split: Split) -> NDArray[np.float32]:
+    from eeg_torch.models.classifier import Classifier
+
+    device = rows.features.device
+    train, held_out = (torch.from_numpy(index).to(device) for index in (split.train, split.held_out))
+    classifier = Classifier(pipeline, rows.n_classes)
+    with in_subfolder(split.name):
+        classifier.fit(replace(rows.take(train), seed=rows.seed + split.repeat))
+    with torch.no_grad():
+        probabilities = classifier.eval()(rows.features[held_out]).float().cpu().numpy()
+    if not np.isfinite(probabilities).all():
+        raise EEGTorchError(
+            f"The head gave probabilities that are not finite in fold {split.fold}. "
+            "Scale the features, or try milder options for the head."
+        )
+    return probabilities
 
 
 def evaluation_of(
@@ -84,6 +108,7 @@ def evaluation_of(
     if table.meta.get("data") == "table":
         # Its recordings are rows gathered by their label, so a vote among them would use the answer.
         metrics["by_recording"] = None
+    metrics["shortcuts"] = find_shortcuts(table, labels, grouping.ids, splits)
     metrics["grouping"] = grouping.summary
     metrics["cv"] = {
         "folds": len(splits) // cv.repeats,

@@ -29,6 +29,7 @@ class CrossValidation:
     repeats: int = 1  # how often the groups are dealt afresh
     holdout: float | None = None  # a fraction: one split in place of the folds
     group: str = "auto"  # what stays in one fold: auto, subject, twins, recording or none
+    permutations: int = 0  # how often all is done again on shuffled labels, for a p-value
 
     def __post_init__(self) -> None:
         if self.folds != "all":
@@ -40,6 +41,7 @@ class CrossValidation:
                     "For a single split, set a fraction such as cv.holdout=0.2."
                 ) from None
         require_int("cv.repeats", self.repeats)
+        require_int("cv.permutations", self.permutations, at_least=0)
         if self.holdout is not None:
             require_number("cv.holdout", self.holdout, above=0, below=1)
         require_choice("cv.group", self.group, GROUP_CHOICES)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from eeg_torch.errors import EEGTorchError, require_choice, warn
 from eeg_torch.evaluation.components import join
+from eeg_torch.extraction.stored import twin_lists
 
 GROUP_CHOICES = ("auto", "subject", "twins", "recording", "none")
 _EXAMPLES_NAMED = 3
@@ -68,8 +69,8 @@ def choose_groups(
             ids = _merged(ids, twin_ids)
             if sizes.max() > max(2, sizes.sum() / 2):
                 notes.append(
-                    f"{sizes.max()} of the {sizes.sum()} recordings form one group of twins. Mains hum, "
-                    "drift or very short recordings can cause that; if so, set cv.group=subject or recording."
+                    f"{sizes.max()} of the {sizes.sum()} recordings form one group of twins. Very short "
+                    "or averaged recordings can cause that; if so, set cv.group=subject or recording."
                 )
     if group in ("twins", "recording") and (split := len(_spanning(subjects, ids))):
         notes.append(
@@ -90,9 +91,16 @@ def choose_groups(
         "largest_group_rows": int(np.bincount(ids).max(initial=0)),
         "groups_spanning_classes": len(_spanning(ids, _text(rows["label"]).to_numpy())),
         "twins": twin_summary,
+        "joined": _joined(names, ids) if "twins" in kind else None,
         "notes": notes,
     }
     return Grouping(kind, ids, summary)
+
+
+def _joined(names: pd.Series, ids: NDArray[np.int64]) -> list[list[str]]:
+    """The recordings of each group that has several."""
+    first = ~names.duplicated().to_numpy()
+    return twin_lists(dict(zip(names[first].tolist(), ids[first].tolist(), strict=True)))
 
 
 def _kind(group: str, known: NDArray[np.bool_], has_signals: bool) -> str:

@@ -39,10 +39,8 @@ class Labelled:
     def cross_validate(
         self, make_pipeline: Callable[[], Pipeline], cv: CrossValidation, seed: int
     ) -> Evaluation:
-        rows, on_fold = (
-            (self.table, list(self.task), self.grouping),
-            partial(self.job.progress, "Cross-validating"),
-        )
+        rows = self.table, list(self.task), self.grouping
+        on_fold = partial(self.job.progress, "Cross-validating")
         return cross_validate(*rows, cv, make_pipeline, seed, self.job.device, on_fold)
 
     def fit(self, make_pipeline: Callable[[], Pipeline], seed: int) -> tuple[Model, dict[str, Any]]:
@@ -100,7 +98,7 @@ def twins_of(stream: FeatureStream, entries: list[Entry]) -> dict[str, int]:
         copies, groups = found[0]["copies"], found[1]["groups"]
     else:
         starts = stream.starts(entries)
-        twins = find_twins(starts, stream.extraction.job.device)
+        twins = find_twins([start.numpy(force=True) for start in starts])
         # Files that cannot be read are all empty, which makes them no copies.
         copies, groups = [pair for pair in twins.copies if starts[pair[0]].numel()], twins.groups
         stream.cache.put(key, ({"copies": copies}, {"groups": groups}))

@@ -73,7 +73,9 @@ def score_held_out(held_out: HeldOut, classes: Sequence[str]) -> dict[str, Any]:
             for (repeat, fold), lines in sorted(lines_of_fold.items())
         ],
         "confusion_matrix": confusion.tolist(),
-        "interval": score_interval(labels, probabilities.argmax(1) == labels, held_out.groups),
+        "interval": score_interval(
+            labels, probabilities.argmax(1) == labels, held_out.groups, crossed=len(lines_of_fold) > 1
+        ),
         "by_recording": _by_recording(held_out),
     }
 

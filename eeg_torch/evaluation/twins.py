@@ -1,29 +1,32 @@
 """Twins: recordings that are copies of each other, or neighbouring channels of one moment."""
 
 import hashlib
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-import torch
-from numpy.typing import NDArray
-from torch import Tensor
-from torch.nn.functional import pad
+from numpy.typing import ArrayLike, NDArray
 
-from eeg_torch.errors import EEGTorchError, require_number
+from eeg_torch.errors import EEGTorchError
 from eeg_torch.evaluation.components import join
+from eeg_torch.evaluation.sketches import alike_pairs, sketch
 from eeg_torch.extraction.stream import START_SAMPLES
-from eeg_torch.functional.cpu.products import matmul
-from eeg_torch.functional.precision import full_precision
 
 THRESHOLD = 0.7
 COMPARED_SAMPLES = START_SAMPLES
 # Over fewer samples, unrelated signals pass the threshold by chance.
 FEWEST_SAMPLES = 32
 
-_SIGNAL_BLOCKS_HELD = 3  # two sides and a temporary
-_BYTES_PER_PAIR = 64  # the temporaries of a correlation, or the links where all are twins
+# What must be left of a plain correlation once the spectra are levelled. Bonn's twins keep 0.55 or more,
+# and unrelated EEG reaches 0.35.
+_LEVELLED_THRESHOLD = 0.45
+_SKETCH_THRESHOLD = 0.35  # three standard errors below that
+_LEVELLED_SHARE, _FEWEST_LEVELLED = 0.02, 32  # of the frequencies
+_LENGTHS_SKETCHED_ALIKE = 1.5  # the ratio of the longest to the shortest
+_SAMPLES_AT_ONCE = 2**18
+
+Signals = Sequence[NDArray[np.floating]]
 
 
 @dataclass(frozen=True)
@@ -32,140 +35,106 @@ class Twins:
     copies: list[tuple[int, int]]  # (first, later) for each recording that equals an earlier one
 
 
-@dataclass(frozen=True)
-class _Block:
-    """Recordings side by side, zero where one has no such channel or sample."""
-
-    signals: Tensor  # (channel, recording, time)
-    lengths: Tensor  # (recording,), or (1,) where all recordings have one length
-    sums: Tensor  # (channel, recording, distinct length): over that many leading samples
-    squares: Tensor  # likewise
-    length_index: Tensor  # like ``lengths``: each one's place among the distinct lengths
-
-
-@torch.no_grad()
-def find_twins(
-    signals: Sequence[Tensor], device: torch.device | str = "cpu", memory_mb: float = 256
-) -> Twins:
-    """Group (channel, time) recordings whose |Pearson r| at lag zero is above 0.7, transitively.
+def find_twins(signals: Sequence[ArrayLike]) -> Twins:
+    """Group (channel, time) recordings that correlate at lag zero, transitively. See docs/evaluation.md.
 
     Two recordings are compared over the leading samples that both have, ``COMPARED_SAMPLES`` at most.
     Channels are paired by position, and |r| is averaged over the pairs in which neither is flat.
     A sample that is not finite counts as its channel's mean. Exact copies are always twins.
     """
-    budget = require_number("memory_mb", memory_mb, above=0) * 2**20
-    for signal in signals:
-        if signal.ndim != 2:
-            raise EEGTorchError(f"Twins are found among (channel, time) signals, not {tuple(signal.shape)}.")
-    leading = [x[:, :COMPARED_SAMPLES] if x.shape[1] > COMPARED_SAMPLES else x for x in signals]
-    groups = np.arange(len(leading), dtype=np.int64)
-    # In order of length, a block's recordings need little padding.
-    usable = [index for index, x in enumerate(leading) if x.shape[0] and x.shape[1] >= FEWEST_SAMPLES]
-    order = np.array(sorted(usable, key=lambda index: leading[index].shape[1]), dtype=np.int64)
-    if len(order) > 1:
-        ordered = [leading[index] for index in order]
-        for first, second in _correlated_pairs(ordered, torch.device(device), budget):
-            groups = join(groups, order[first], order[second])
-    copies = _exact_copies(signals)
-    return Twins(join(groups, *np.array(copies, dtype=np.int64).reshape(-1, 2).T), copies)
+    arrays = [np.asarray(signal) for signal in signals]
+    for array in arrays:
+        if array.ndim != 2:
+            raise EEGTorchError(f"Twins are found among (channel, time) signals, not {array.shape}.")
+    copies = _exact_copies(arrays)
+    groups = join(np.arange(len(arrays), dtype=np.int64), *np.array(copies, np.int64).reshape(-1, 2).T)
+    lengths = np.array([min(x.shape[1], COMPARED_SAMPLES) if len(x) else 0 for x in arrays], np.int64)
+    lengths[[later for _, later in copies]] = 0
+    for pairs in _candidates(arrays, lengths):
+        common = lengths[pairs].min(1)
+        for samples in np.unique(common).tolist():
+            waiting, channels = pairs[common == samples], max(len(arrays[at]) for at in np.unique(pairs))
+            while len(waiting := waiting[groups[waiting[:, 0]] != groups[waiting[:, 1]]]):
+                now, waiting = np.split(waiting, [max(1, _SAMPLES_AT_ONCE // (channels * samples))])
+                sides = (_centred([arrays[at] for at in side], channels, samples) for side in now.T)
+                groups = join(groups, *now[_are_twins(*sides)].T)
+    return Twins(groups, copies)
 
 
-def _correlated_pairs(
-    signals: list[Tensor], device: torch.device, budget: float
-) -> Iterator[NDArray[np.int64]]:
-    """The (2, pair) positions of twins, for one pair of blocks at a time."""
-    channels = max(signal.shape[0] for signal in signals)
-    lengths = sorted({signal.shape[1] for signal in signals})
-    row_bytes = 4 * channels * (_SIGNAL_BLOCKS_HELD * lengths[-1] + 4 * len(lengths))
-    size = int(min(0.7 * budget / row_bytes, math.sqrt(0.3 * budget / _BYTES_PER_PAIR)))
-    size = max(size, 1)
-
-    def block(start: int) -> _Block:
-        return _stack(signals[start : start + size], channels, lengths, device)
-
-    for top in range(0, len(signals), size):
-        left = block(top)
-        for side in range(top, len(signals), size):
-            with full_precision():
-                twins = _similarity(left, left if side == top else block(side)) > THRESHOLD
-            pairs = twins.nonzero().cpu().numpy() + np.array([top, side])
-            yield pairs[pairs[:, 0] < pairs[:, 1]].T
+def _are_twins(one: NDArray[np.float32], other: NDArray[np.float32]) -> NDArray[np.bool_]:
+    plain, levelled = _correlation(one, other), _correlation(_levelled(one), _levelled(other))
+    return (levelled > THRESHOLD) | ((plain > THRESHOLD) & (levelled > _LEVELLED_THRESHOLD))
 
 
-def _stack(signals: list[Tensor], channels: int, lengths: list[int], device: torch.device) -> _Block:
-    own_lengths = [signal.shape[1] for signal in signals]
-    longest = max(own_lengths)
-    padded = [
-        x if x.shape == (channels, longest) else pad(x, (0, longest - x.shape[1], 0, channels - x.shape[0]))
-        for x in signals
-    ]
-    x = torch.stack(padded, 1).to(device, torch.float32)
-    own = torch.tensor(own_lengths, device=device)
-    padding = torch.arange(x.shape[-1], device=device) >= own[:, None] if len(lengths) > 1 else None
-
-    if not x.sum().isfinite():
-        _fill_gaps(x, own)
-    # Centred on its start, a flat stretch is exactly zero, and no leading part has a large offset.
-    x -= x[..., :1].clone()
-    x -= x[..., :FEWEST_SAMPLES].mean(-1, keepdim=True)
-    if padding is not None:
-        x.masked_fill_(padding, 0)
-
-    # Sums over each stretch between two distinct lengths, added up on the CPU: cumsum on CUDA is not
-    # deterministic.
-    stretches = x.tensor_split(lengths[:-1], dim=-1)
-    sums = torch.stack([part.sum(-1) for part in stretches], -1)
-    squares = torch.stack([torch.linalg.vector_norm(part, dim=-1).square() for part in stretches], -1)
-    sums, squares = (parts.cpu().cumsum(-1).to(device) for parts in (sums, squares))
-    places = torch.as_tensor(np.searchsorted(lengths, own_lengths), device=device)
-    distinct = None if len(lengths) > 1 else 1
-    return _Block(x, own[:distinct], sums, squares, places[:distinct])
+def _correlation(one: NDArray[np.float32], other: NDArray[np.float32]) -> NDArray[np.floating]:
+    spread = np.sqrt(np.vecdot(one, one)) * np.sqrt(np.vecdot(other, other))
+    r = np.abs(np.vecdot(one, other)) / np.where(spread > 0, spread, 1)
+    return r.sum(-1) / np.maximum((spread > 0).sum(-1), 1)
 
 
-def _fill_gaps(x: Tensor, lengths: Tensor) -> None:
-    """Put each channel's mean in place of its samples that are not finite."""
-    for channel in x:
-        gaps = ~channel.isfinite()
-        channel.masked_fill_(gaps, 0)
-        # Taken about the peak, the mean of a flat channel is exactly its value.
-        missing = gaps | (torch.arange(x.shape[-1], device=x.device) >= lengths[:, None])
-        peak = channel.masked_fill(missing, -math.inf).amax(-1, keepdim=True).nan_to_num(neginf=0)
-        below = (channel - peak).masked_fill_(missing, 0).sum(-1, keepdim=True)
-        mean = peak + below / (~missing).sum(-1, keepdim=True).clamp(min=1)
-        channel.copy_(torch.where(gaps, mean, channel))
+def _candidates(signals: Signals, lengths: NDArray[np.int64]) -> Iterator[NDArray[np.int64]]:
+    """(pair, 2) positions. The shortest recordings that are left meet all others, cut to their length."""
+    order = np.argsort(lengths, kind="stable")
+    order = order[lengths[order] >= FEWEST_SAMPLES]
+    while len(order) > 1:
+        samples, channels = int(lengths[order[0]]), max(len(signals[at]) for at in order)
+        short = int((lengths[order] < _LENGTHS_SKETCHED_ALIKE * samples).sum())
+        step = max(1, _SAMPLES_AT_ONCE // (channels * samples))
+        parts = ([signals[at] for at in order[first : first + step]] for first in range(0, len(order), step))
+        sketches = np.concatenate([sketch(_levelled(_centred(part, channels, samples))) for part in parts])
+        yield from (order[pairs] for pairs in alike_pairs(sketches, short, _SKETCH_THRESHOLD))
+        order = order[short:]
 
 
-def _similarity(left: _Block, right: _Block) -> Tensor:
-    """(left, right): the mean |r| of the channels that vary in both, over the samples that both have."""
-    common = torch.minimum(left.lengths[:, None], right.lengths)
-    samples = min(left.signals.shape[-1], right.signals.shape[-1])
-    total = left.signals.new_zeros(left.signals.shape[1], right.signals.shape[1])
-    varying = torch.zeros_like(total)
-
-    def moments(block: _Block, other: _Block, channel: int, count: Tensor) -> tuple[Tensor, Tensor]:
-        sums = block.sums[channel][:, other.length_index]
-        squares = block.squares[channel][:, other.length_index]
-        return sums, (squares - sums * (sums / count)).clamp_(min=0).sqrt_()
-
-    for channel in range(len(left.signals)):
-        left_sums, left_spread = moments(left, right, channel, common)
-        right_sums, right_spread = moments(right, left, channel, common.T)
-        products = matmul(left.signals[channel, :, :samples], right.signals[channel, :, :samples].T)
-        spread = left_spread * right_spread.T
-        r = products.addcmul_(left_sums, right_sums.T / common, value=-1).div_(spread)
-        total += r.abs_().nan_to_num_(0, 0)  # where either is flat
-        varying += spread.sign_()
-    return total / varying.clamp_(min=1)
+def _centred(signals: Signals, channels: int, samples: int) -> NDArray[np.float32]:
+    """(recording, channel, time), about 1 at most; exactly zero for a channel that is flat or absent."""
+    x = np.zeros((len(signals), channels, samples), np.float32)
+    for row, signal in zip(x, signals, strict=True):
+        row[: len(signal)] = signal[:, :samples]
+    lowest, highest = x.min(-1, keepdims=True), x.max(-1, keepdims=True)
+    for place in zip(*np.nonzero(~(np.isfinite(lowest) & np.isfinite(highest))[..., 0]), strict=True):
+        known = x[place][finite := np.isfinite(x[place])]
+        x[place][~finite] = known.mean(dtype=np.float64) if len(known) else 0
+        lowest[place], highest[place] = x[place].min(), x[place].max()
+    x -= lowest
+    x /= np.where(highest > lowest, highest - lowest, 1)
+    x -= x.mean(-1, keepdims=True)
+    return x
 
 
-def _exact_copies(signals: Sequence[Tensor]) -> list[tuple[int, int]]:
-    def digest(signal: Tensor, samples: int | None = None) -> bytes:
-        values = (signal.float() if signal.dtype == torch.bfloat16 else signal).numpy(force=True)
+def _levelled(x: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The spectrum as real numbers, with its strongest frequencies cut down to the level of the next.
+
+    Hum, drift and a large artefact each fill few frequencies, so they no longer decide a correlation.
+    """
+    from scipy import fft
+
+    ramp, taper = _ramp_and_taper(x.shape[-1])
+    tapered = np.vecdot(x, ramp)[..., None] * ramp
+    np.subtract(x, tapered, out=tapered)
+    tapered *= taper
+    spectrum = fft.rfft(tapered, fft.next_fast_len(x.shape[-1], real=True))
+    size, bins = np.abs(spectrum), spectrum.shape[-1]
+    kept = bins - 1 - max(int(_LEVELLED_SHARE * bins), min(_FEWEST_LEVELLED, bins // 2))
+    level = np.partition(size, kept)[..., kept, None]
+    spectrum *= 1 / np.maximum(size, np.where(level > 0, level, 1))
+    return spectrum.view(np.float32)
+
+
+@lru_cache(maxsize=4)
+def _ramp_and_taper(samples: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    ramp = np.linspace(-1, 1, samples, dtype=np.float32)
+    taper = np.sin(np.pi * np.minimum(1 - np.abs(ramp), 0.5)) ** 2  # Tukey's, flat in the middle half
+    return ramp / np.linalg.norm(ramp), taper
+
+
+def _exact_copies(signals: Signals) -> list[tuple[int, int]]:
+    def digest(signal: NDArray[np.floating], samples: int | None = None) -> bytes:
         # Adding zero makes -0.0 and 0.0 the same bytes.
-        return hashlib.sha256(np.add(values[:, :samples], 0, dtype=np.float64).tobytes()).digest()
+        return hashlib.sha256(np.add(signal[:, :samples], 0, dtype=np.float64).tobytes()).digest()
 
     # Few recordings share their shape and first samples, so few are read in full.
-    alike: dict[tuple[torch.Size, bytes], list[int]] = {}
+    alike: dict[tuple[tuple[int, ...], bytes], list[int]] = {}
     for index, signal in enumerate(signals):
         alike.setdefault((signal.shape, digest(signal, FEWEST_SAMPLES)), []).append(index)
     copies = []

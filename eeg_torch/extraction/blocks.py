@@ -14,10 +14,12 @@ from eeg_torch.data.dataset import Entry
 from eeg_torch.data.recording import Source
 from eeg_torch.data.windows import block_readers
 from eeg_torch.errors import recorded_warnings
+from eeg_torch.extraction.conditions import WIDTH, conditions_of
 from eeg_torch.extraction.plan import Extraction
 from eeg_torch.features.cache import Cache, Stored, key_of_text
 
 BLOCK_MB = 32
+_WINDOWS_GLANCED_AT = 16
 
 _shape = itemgetter("channels", "samples")
 
@@ -29,11 +31,27 @@ class Block:
     entry: Entry
     key: str
     number: int
-    # JSON: blocks, channels and sfreq (of the recording), samples (in a window), flat, dropped, warned.
+    # JSON. Of the recording: blocks, channels, sfreq, seconds, warned. Of the block: samples, flat, dropped.
     facts: dict[str, Any]
     start_s: NDArray[np.float64]
     signal: Tensor | None = None
     features: NDArray[np.float32] | None = None
+    conditions: NDArray[np.float32] | None = None  # summed over the windows
+
+
+def note_conditions(blocks: list[Block], signal: Tensor, sfreq: float) -> None:
+    """``signal`` holds the windows of all these blocks. A few of each block's stand for the rest."""
+    sizes = np.array([len(block.start_s) for block in blocks])
+    taken = np.minimum(sizes, _WINDOWS_GLANCED_AT)
+    block_of = np.repeat(np.arange(len(blocks)), taken)
+    within = np.arange(len(block_of)) - (taken.cumsum() - taken)[block_of]
+    rows = (sizes.cumsum() - sizes)[block_of] + within * sizes[block_of] // taken[block_of]
+    windows, sums = signal.numpy(force=True), np.zeros((len(blocks), WIDTH), np.float32)
+    if len(rows):
+        found = conditions_of(windows if len(rows) == len(windows) else windows[rows], sfreq)
+        np.add.at(sums, block_of, found * (sizes[block_of] / taken[block_of])[:, None].astype(np.float32))
+    for block, own in zip(blocks, sums, strict=True):
+        block.conditions = own
 
 
 def store(blocks: list[Block], features: NDArray[np.float32], cache: Cache, shelf: str) -> None:
@@ -42,7 +60,11 @@ def store(blocks: list[Block], features: NDArray[np.float32], cache: Cache, shel
     for block in blocks:
         own, features = features[: len(block.start_s)], features[len(block.start_s) :]
         block.signal, block.features = None, own
-        entries[block.key] = block.facts, {"start_s": block.start_s, "features": own}
+        assert block.conditions is not None
+        entries[block.key] = (
+            block.facts,
+            {"start_s": block.start_s, "features": own, "conditions": block.conditions},
+        )
     cache.put_all(shelf, entries)
 
 
@@ -66,10 +88,11 @@ def blocks_of(
                 conformed, extraction.windowing, entry.name, extraction.nonfinite, BLOCK_MB
             )
             of_file = {"blocks": len(readers), "sfreq": source.sfreq, "warned": bool(warnings)}
-            of_file["channels"] = len(conformed.channels)
+            of_file |= {"channels": len(conformed.channels), "seconds": source.n_samples / source.sfreq}
         if found is not None:
             facts, arrays = found
-            block = Block(entry, block_key, number, facts, arrays["start_s"], features=arrays["features"])
+            block = Block(entry, block_key, number, facts, arrays["start_s"], None, arrays["features"])
+            block.conditions = arrays["conditions"]
         else:
             assert readers is not None
             windows = readers[number]()

@@ -1,8 +1,8 @@
 """How a job turns recordings into rows: its extractor, channels and windows."""
 
-import inspect
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 from eeg_torch.data.channels import match_channels
@@ -16,7 +16,29 @@ from eeg_torch.features.cache import content_key
 from eeg_torch.features.catalogue import is_built_in
 from eeg_torch.features.extractor import EXTRACTOR_VERSION, Extractor
 from eeg_torch.features.parts import DECOMPOSITIONS, MEASURES, PREPROCESSORS
+from eeg_torch.plugins import function_digest
 from eeg_torch.versions import __version__
+
+_CACHE_LAYOUT = 2  # raised when a block holds other things
+
+
+@dataclass(frozen=True)
+class Conformity:
+    """All that is done to a recording before it is cut. Its fields are part of every key in the cache."""
+
+    sfreq: float
+    channels: list[str] | None  # None for any
+    resamples: bool
+
+    def __call__(self, source: Source, name: str) -> Source:
+        if source.sfreq != self.sfreq and not self.resamples:
+            raise EEGTorchError(
+                f"{name} is sampled at {source.sfreq:.10g} Hz, and the first recording at {self.sfreq:.10g} "
+                f"Hz. Bring all to one rate, as with resample={min(source.sfreq, self.sfreq):g}."
+            )
+        if self.channels is not None:
+            source = match_channels(source, self.channels, name)
+        return at_rate(source, self.sfreq)
 
 
 @dataclass(frozen=True)
@@ -51,12 +73,16 @@ class Extraction:
             "extractor_version": EXTRACTOR_VERSION,
         }
 
+    @cached_property
+    def conformity(self) -> Conformity:
+        channels = None if self.extractor.pools_channels else self.channels
+        return Conformity(self.extractor.sfreq, channels, self.resamples)
+
     @property
     def key(self) -> str:
         """Equal wherever equal recordings give equal features."""
-        description = self.description | ({"channels": "any"} if self.extractor.pools_channels else {})
-        settings = description, self.nonfinite, self.resamples, self.job.device.type
-        return content_key(__version__, settings, _plugin_sources())
+        settings = self.description | asdict(self.conformity), self.nonfinite, self.job.device.type
+        return content_key(__version__, _CACHE_LAYOUT, settings, _own_parts())
 
     def with_spec(self, spec: dict[str, Any]) -> Self:
         """The same rows, measured in another way."""
@@ -64,15 +90,7 @@ class Extraction:
         return replace(self, extractor=extractor.to(self.job.device))
 
     def conform(self, source: Source, name: str) -> Source:
-        sfreq = self.extractor.sfreq
-        if source.sfreq != sfreq and not self.resamples:
-            raise EEGTorchError(
-                f"{name} is sampled at {source.sfreq:.10g} Hz, and the first recording at {sfreq:.10g} Hz. "
-                f"Bring all to one rate, as with resample={min(source.sfreq, sfreq):g}."
-            )
-        if not self.extractor.pools_channels:
-            source = match_channels(source, self.channels, name)
-        return at_rate(source, sfreq)
+        return self.conformity(source, name)
 
 
 def _first_readable(entries: Iterable[Entry], skip: bool) -> Source:
@@ -87,14 +105,8 @@ def _first_readable(entries: Iterable[Entry], skip: bool) -> Source:
     raise EEGTorchError(f"None of the {len(faults)} recordings can be read. {faults[0] if faults else ''}")
 
 
-def _plugin_sources() -> list[str]:
+def _own_parts() -> list[tuple[str, str]]:
     """The code of users' own parts, so that an edit there is not answered from the cache."""
     tables: list[Any] = [PREPROCESSORS, DECOMPOSITIONS, MEASURES]
-    sources = set()
-    for part in (table[name] for table in tables for name in table if not is_built_in(table[name])):
-        function = getattr(part.function, "func", part.function)
-        try:
-            sources.add(inspect.getsource(inspect.getmodule(function) or function))
-        except (OSError, TypeError):  # typed at a prompt: it is known only within this process
-            sources.add(repr(function))
-    return sorted(sources)
+    own = [(name, table[name]) for table in tables for name in table if not is_built_in(table[name])]
+    return sorted((name, function_digest(part.function)) for name, part in own)

@@ -1,6 +1,9 @@
 """A data set's features, a batch at a time, through the cache."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import asdict, replace
+from functools import cache
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -8,14 +11,15 @@ import pandas as pd
 import torch
 from torch import Tensor
 
+from eeg_torch.data.channels import site
 from eeg_torch.data.dataset import DataSet, Entry
 from eeg_torch.data.recording import Recording, Source
 from eeg_torch.errors import EEGTorchError, warn
-from eeg_torch.extraction.blocks import Block, batches, blocks_of, store
+from eeg_torch.extraction.blocks import Block, batches, blocks_of, note_conditions, store
 from eeg_torch.extraction.plan import Extraction
 from eeg_torch.extraction.read_ahead import read_ahead
 from eeg_torch.features.cache import Cache, content_key
-from eeg_torch.features.table import TEXT_FIELDS, FeatureTable
+from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable
 from eeg_torch.versions import __version__
 
 START_SAMPLES = 10240  # of a recording, that are kept for comparing it with others
@@ -40,14 +44,19 @@ class FeatureStream:
             "flat_windows": 0,
             "dropped_windows": 0,
             "skipped": [],
+            "conditions": {},  # of each recording: its seconds, its rate, and the means of conditions_of
         }
         self._job = job = extraction.job
         self.cache = Cache(job.cache.enabled, job.cache.dir)
         self._key = extraction.key
         self._digests: dict[str, str] = {}
-        self._starts: dict[str, Tensor] | None = None
+        self._starts: dict[str, Recording] | None = None
         self._columns: list[str] = []
         self._lengths: set[int] = set()
+        self._conditions: dict[str, tuple[dict[str, Any], Any, int]] = {}
+        names = dict.fromkeys(name for entry in self.entries for name in entry.fields)
+        # A further field must not pass for one that every row has.
+        self._fields = {name: f"{name} (listed)" if name in ROW_FIELDS else name for name in names}
 
     def __iter__(self) -> Iterator[FeatureTable]:
         place = {entry.name: index for index, entry in enumerate(self.entries)}
@@ -60,6 +69,7 @@ class FeatureStream:
                     self._compute([block for block in batch if block.features is None], signal)
                 self.meta["flat_windows"] += sum(block.facts["flat"] for block in batch)
                 self.meta["dropped_windows"] += sum(block.facts["dropped"] for block in batch)
+                self._add_conditions(batch)
                 rates |= {block.facts["sfreq"] for block in batch}
                 last = batch[-1]
                 done = place[last.entry.name] + (last.number + 1) / last.facts["blocks"]
@@ -78,16 +88,19 @@ class FeatureStream:
         self._starts = {}
 
     def starts(self, entries: list[Entry]) -> list[Tensor]:
-        """Each one's first (channel, time) samples, as they are measured; none if it cannot be read."""
-        return [self._start_of(entry) for entry in entries]
+        """Each one's first (channel, time) samples, as they are measured; none if it cannot be read.
+
+        Channels of one name have one place.
+        """
+        return _lined_up([self._start_of(entry) for entry in entries])
 
     def forget_starts(self) -> None:
         self._starts = None
 
     def starts_key(self, entries: list[Entry]) -> str:
         """Equal wherever ``starts`` are."""
-        conformed_to = self.meta["sfreq"], self.meta["channels"]
-        return content_key(__version__, conformed_to, [self._digest_or_fault(entry) for entry in entries])
+        settings = asdict(self.extraction.conformity), self._job.skips_unreadable
+        return content_key(__version__, settings, [self._digest_or_fault(entry) for entry in entries])
 
     def _keep_start(self, entry: Entry, source: Source) -> Source:
         if self._starts is None:
@@ -95,9 +108,9 @@ class FeatureStream:
         start = self._starts[entry.name] = _start(source)
         if source.n_samples > START_SAMPLES:
             return source
-        return Recording(start, source.sfreq, source.channels, source.events, source.stretches)
+        return replace(start, events=source.events, stretches=source.stretches)
 
-    def _start_of(self, entry: Entry) -> Tensor:
+    def _start_of(self, entry: Entry) -> Recording:
         if self._starts and entry.name in self._starts:
             return self._starts[entry.name]
         try:
@@ -105,7 +118,7 @@ class FeatureStream:
         except EEGTorchError:
             if not self._job.skips_unreadable:
                 raise
-            return torch.zeros(1, 0)
+            return Recording(torch.zeros(1, 0), self.meta["sfreq"], [""])
 
     def _digest(self, entry: Entry) -> str:
         if entry.name not in self._digests:
@@ -131,7 +144,13 @@ class FeatureStream:
                 self.meta["skipped"].append({"recording": entry.name, "reason": str(fault), "rows": kept})
                 warn(f"Skipped {entry.name}{f' after its first {kept} rows' if kept else ''}: {fault}")
 
+    def _add_conditions(self, batch: list[Block]) -> None:
+        for block in (block for block in batch if len(block.start_s)):
+            facts, sums, windows = self._conditions.get(block.entry.name, (block.facts, 0, 0))
+            self._conditions[block.entry.name] = facts, sums + block.conditions, windows + len(block.start_s)
+
     def _compute(self, blocks: list[Block], signal: Tensor) -> None:
+        note_conditions(blocks, signal, self.meta["sfreq"])
         try:
             # One copy a batch, from pinned memory on CUDA; a larger one goes over in chunks.
             if signal.nbytes <= self.extraction.extractor.memory_mb * 2**20 / 4:
@@ -158,6 +177,9 @@ class FeatureStream:
         block_of_row = np.arange(len(batch)).repeat([len(block.start_s) for block in batch])
         rows = pd.DataFrame(texts, columns=TEXT_FIELDS).take(block_of_row).reset_index(drop=True)
         rows["start_s"] = np.concatenate([block.start_s for block in batch])
+        for name, title in self._fields.items():
+            own = pd.Series([block.entry.fields.get(name, "") for block in batch], dtype=str)
+            rows[title] = own.array.take(block_of_row)
         features = [block.features for block in batch if block.features is not None]
         joined = features[0] if len(batch) == 1 else np.concatenate(features)
         return FeatureTable(torch.from_numpy(joined), self._columns, rows, self.meta)
@@ -167,6 +189,10 @@ class FeatureStream:
         if not self._lengths:
             cause = meta["skipped"][0]["reason"] if meta["skipped"] else "Every window holds NaN or inf."
             raise EEGTorchError(f"No row is left. {cause}")
+        recordings, sums, windows = zip(*self._conditions.values(), strict=True)
+        means = (np.array(sums, float) / np.array(windows)[:, None]).round(3).tolist()
+        for name, facts, own in zip(self._conditions, recordings, means, strict=True):
+            meta["conditions"][name] = [facts["seconds"], facts["sfreq"], *own]
         if self._has_working_rate:
             other_rates = {rate for rate in other_rates if rate < meta["sfreq"]}
         if other_rates:
@@ -187,11 +213,37 @@ def joined(parts: Iterable[FeatureTable]) -> FeatureTable:
     )
 
 
-def _start(source: Source) -> Tensor:
-    if source.n_samples <= START_SAMPLES:
-        return source.read(0, source.n_samples)
+def _start(source: Source) -> Recording:
+    signal = source.read(0, min(source.n_samples, START_SAMPLES))
     # Cloned, so that a view does not keep a whole recording in memory.
-    return source.read(0, START_SAMPLES).clone()
+    return Recording(
+        signal.clone() if source.n_samples > START_SAMPLES else signal, source.sfreq, source.channels
+    )
+
+
+def _lined_up(starts: list[Recording]) -> list[Tensor]:
+    """Pooled features take any channels in any order. A name that is new takes the first free place."""
+    place_of: dict[tuple[str, ...], int] = {}
+
+    @cache
+    def places(*channels: str) -> list[int]:
+        sites, taken = [site(name)[:2] for name in channels], {}
+        for at in sorted(range(len(sites)), key=lambda at: sites[at] not in place_of):
+            place = place_of.get(sites[at])
+            if place is None or place in taken:
+                place = next(free for free in count() if free not in taken)
+            taken[place] = at
+            place_of.setdefault(sites[at], place)
+        return sorted(taken, key=taken.__getitem__)
+
+    def lined_up(start: Recording) -> Tensor:
+        if (own := places(*start.channels)) == list(range(len(own))):
+            return start.signal
+        signal = start.signal.new_zeros(max(own) + 1, start.n_samples)
+        signal[own] = start.signal
+        return signal
+
+    return [lined_up(start) for start in starts]
 
 
 def _remembered_digest(entry: Entry, cache: Cache) -> str:

@@ -107,6 +107,11 @@ class FeatureTable:
         return list(named)
 
 
+def further_fields(rows: pd.DataFrame) -> list[str]:
+    """Those beyond ``ROW_FIELDS``, such as a manifest's further columns."""
+    return [str(name) for name in rows.columns if name not in ROW_FIELDS]
+
+
 def require_no_clash(columns: Sequence[str]) -> None:
     """For flat layouts, where the features stand beside the row fields."""
     for name in ROW_FIELDS:

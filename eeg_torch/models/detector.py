@@ -37,10 +37,12 @@ class Detection:
     causal: bool = True
     level_columns: Sequence[int] = ()
     typical: Sequence[Sequence[float]] = ()  # the centre and spread of the training recordings' backgrounds
+    past_only: bool = False  # a forecaster: context, background and rule never reach past the window
 
     def __post_init__(self) -> None:
         require_number("detection.context_s", self.context_s, at_least=0, at_most=600)
         require_flag("detection.causal", self.causal)
+        require_flag("past_only", self.past_only)
         if self.background_s is not None:
             require_number("detection.background_s", self.background_s, at_least=SHORTEST_BACKGROUND_S)
 
@@ -61,5 +63,6 @@ class Detection:
 
     def columns(self, extracted: Sequence[str]) -> list[str]:
         """The names of what the pipeline sees."""
-        places = ("window", "before", "after") if self.context_s else ("window",)
+        sides = ("before",) if self.past_only else ("before", "after")
+        places = ("window", *sides) if self.context_s else ("window",)
         return [f"{place}/{name}" for place in places for name in extracted]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eeg_torch.detection.event_scores import Timeline, count_events, first_repeat
+from eeg_torch.detection.forecast_scores import count_forecasts
 from eeg_torch.report.chart import GREY, INK, Area, Axis, Chart, Line, Mark, number_axis, shortened
 from eeg_torch.report.event_figure import ALARM_COLOUR, ANNOTATED_COLOUR, probability_line
 
@@ -16,7 +17,10 @@ def timeline_charts(timelines: Sequence[Timeline], synthetic: bool) -> list[Char
     """Recordings with misses and false alarms come first, and then those with seizures."""
 
     def interest(timeline: Timeline) -> tuple[int, bool]:
-        counts = count_events(timeline.reference, timeline.alarms, timeline.grid)
+        if timeline.horizon is None:
+            counts = count_events(timeline.reference, timeline.alarms, timeline.grid)
+        else:
+            counts = count_forecasts(timeline).counts
         return counts.seizures - counts.detected + counts.false_alarms, counts.seizures > 0
 
     by_name = [timeline for _, timeline in sorted(first_repeat(timelines).items())]

@@ -29,6 +29,7 @@ def leak_checks(metrics: Mapping[str, Any]) -> list[Check]:
         _grouping(grouping),
         _twins(grouping),
         _copies(data.get("copies"), grouping),
+        _shortcuts(metrics.get("shortcuts"), len(metrics["classes"])),
         _counted("Flat windows", data["flat_windows"], "row(s) have a flat channel. They were kept."),
         _counted("Dropped windows", data["dropped_windows"], "window(s) were left out for NaN or inf."),
         _counted(
@@ -67,6 +68,21 @@ def _copies(copies: Sequence[Sequence[str]] | None, grouping: Mapping[str, Any])
     if _twins_are_split(grouping):
         return Check("Exact copies", "warning", f"{found} They may lie in different folds.", pairs)
     return Check("Exact copies", "note", f"{found} Each shares a fold with its original.", pairs)
+
+
+def _shortcuts(shortcuts: Sequence[Mapping[str, Any]] | None, classes: int) -> Check:
+    if not shortcuts:
+        return Check("Shortcuts", "unchecked", "Nothing is known of how the recordings were made.")
+    scores = [
+        f"{one['name']}: {one['balanced_accuracy']:.3f}{', clearly above chance' * one['flagged']}"
+        for one in shortcuts
+    ]
+    tried = (
+        f"Each was tried alone on the same folds, where chance is a balanced accuracy of {1 / classes:.3f}."
+    )
+    if flagged := [one["name"] for one in shortcuts if one["flagged"]]:
+        return Check("Shortcuts", "warning", f"The score may rest on {', '.join(flagged)}. {tried}", scores)
+    return Check("Shortcuts", "ok", f"None clearly tells the classes apart. {tried}", scores)
 
 
 def _twins_are_split(grouping: Mapping[str, Any]) -> bool:

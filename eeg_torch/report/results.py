@@ -40,8 +40,8 @@ class Results:
         facts = held_out[require_choice("held-out recording", recording, held_out)]
         lines = self.predictions[self.predictions["recording"] == recording].drop_duplicates("start_s")
         chosen = events["rule_per_fold"][lines["fold"].iloc[0]]
-        rule = AlarmRule(chosen["smoothing_s"], chosen["threshold"])
-        grid = Grid(lines["start_s"].to_numpy(float), facts["window_s"], facts["hop_s"])
+        rule = AlarmRule(chosen["smoothing_s"], chosen["threshold"], chosen["least_s"], chosen["merge_s"])
+        grid = Grid(lines["start_s"].to_numpy(float), facts["window_s"], facts["hop_s"], facts.get("lag_s"))
         smoothed = smooth(rule, lines[f"p_{target}"].to_numpy(), grid)
         alarms = [Alarm(onset, duration, target, math.nan) for onset, duration in facts["detected"]]
         reference = [Event(onset, duration, target) for onset, duration in facts["annotated"]]

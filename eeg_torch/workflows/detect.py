@@ -1,9 +1,11 @@
 """The ``detect`` verb: a saved model on long recordings, and a list of events for each."""
 
+from itertools import chain
 from typing import Any
 
 import pandas as pd
 
+from eeg_torch.data.recording import start_time
 from eeg_torch.data.sets import DataChoice
 from eeg_torch.detection.event_files import event_files, events_table
 from eeg_torch.detection.saved import detection_for, windowing_for
@@ -50,20 +52,21 @@ def run_detect(settings: DetectSettings, model: Model, progress: Progress = no_p
     extraction = extraction_for(model, windowing_for(model, window), window.nonfinite, settings.job(progress))
     data_set = data_for(model, settings.data)
     files = {} if out is None else event_files([entry.name for entry in data_set.entries], out)
-    refuse_overwrite(
-        [*files.values(), *(file.with_suffix(".png") for file in files.values())], settings.overwrite
-    )
+    pictures = {name: own[0].with_suffix(".png") for name, own in files.items()}
+    refuse_overwrite([*chain(*files.values()), *pictures.values()], settings.overwrite)
 
     lines, seconds = [], {}
     for found, source in search(data_set, extraction, model, detection):
         seconds[found.recording] = found.end_s
         lines += [(found.recording, found.subject, *vars(alarm).values()) for alarm in found.alarms]
-        if file := files.get(found.recording):
-            file.with_suffix(".png").unlink(missing_ok=True)  # an earlier run's would not fit the new list
-            with whole_file(file) as draft:
-                draft.write_text(events_table(found.alarms, found.end_s), "utf-8", newline="\n")
+        if picture := pictures.get(found.recording):
+            picture.unlink(missing_ok=True)  # an earlier run's would not fit the new list
+            table = events_table(found.alarms, found.end_s, start_time(source))
+            for file in files[found.recording]:
+                with whole_file(file) as draft:
+                    draft.write_text(table, "utf-8", newline="\n")
             if settings.pictures:
-                with whole_file(file.with_suffix(".png")) as draft:
+                with whole_file(picture) as draft:
                     plot_timeline(found, source, data_set.synthetic).savefig(draft)
     events = pd.DataFrame(lines, columns=list(_COLUMNS)).astype(_COLUMNS)
     events.attrs["seconds"] = seconds

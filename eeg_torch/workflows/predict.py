@@ -20,11 +20,12 @@ from eeg_torch.files import refuse_overwrite, whole_file
 from eeg_torch.models.inputs import data_for, extraction_for
 from eeg_torch.models.model import Model
 from eeg_torch.models.model_file import load_model
+from eeg_torch.plugins import import_plugins
 from eeg_torch.spreadsheet import write_csv
 from eeg_torch.workflows.keywords import settings_of
 from eeg_torch.workflows.progress import progress_bars
 from eeg_torch.workflows.run import Run
-from eeg_torch.workflows.settings import PredictSettings, import_plugins
+from eeg_torch.workflows.settings import PredictSettings
 
 Trained = Model | Run | str | os.PathLike[str]
 Made = TypeVar("Made", bound=PredictSettings)

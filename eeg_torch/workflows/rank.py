@@ -4,15 +4,18 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import yaml
+from numpy.typing import NDArray
 
 from eeg_torch.errors import EEGTorchError, require_choice, warn
-from eeg_torch.evaluation.comparison import holm, paired_p_value
+from eeg_torch.evaluation.comparison import holm, paired_p_value, score_of_the_pick
+from eeg_torch.evaluation.components import join
 from eeg_torch.files import whole_file
 from eeg_torch.report import sweep_report
 from eeg_torch.report.results import read_predictions
@@ -37,6 +40,11 @@ class _Run:
     scores: dict[str, float]
     event_scores: dict[str, float]  # empty unless it is a detector's
     folds: frozenset[tuple[Any, ...]]  # which recording, of which class, each fold held out
+    outcomes: pd.Series  # rows by recording, subject, start_s, label and whether they were right
+
+    @property
+    def held_out(self) -> frozenset[tuple[Any, ...]]:
+        return frozenset(line[:2] for line in self.folds)
 
 
 def rank(sweep: Path, by: str | None = None) -> Ranking:
@@ -54,7 +62,10 @@ def rank(sweep: Path, by: str | None = None) -> Ranking:
             runs, _differing_options(runs), _comparisons(runs, on_events), strict=True
         )
     ]
-    ranking = Ranking(pd.DataFrame(lines), _notes(sweep, runs, on_events))
+    rivals = [run for run in runs if run.held_out == runs[0].held_out]
+    corrected = _corrected(rivals, on_events)
+    leaderboard = pd.DataFrame(lines).assign(corrected=pd.Series([corrected]))
+    ranking = Ranking(leaderboard, [_of_the_pick(len(rivals), corrected), *_notes(sweep, runs, on_events)])
     page = sweep_report(ranking.leaderboard, [run.folder for run in runs], ranking.notes)
     with whole_file(sweep / "leaderboard.csv") as table, whole_file(sweep / "report.html") as report:
         write_csv(ranking.leaderboard, table)
@@ -83,10 +94,19 @@ def _runs(sweep: Path) -> Iterator[_Run]:
             lines = read_predictions(file.parent)
             folds = lines[["recording", "label", "fold", *({"repeat"} & set(lines))]].drop_duplicates()
             options = dict(_flat({key: config[key] for key in config if key not in _NOT_OPTIONS}))
+            options["device"] = "cpu" if metrics["device"].startswith("cpu") else "cuda"
+            outcomes = _outcomes(lines, by_row=metrics["grouping"]["kind"] == "none")
         except (OSError, ValueError, LookupError, TypeError, yaml.YAMLError) as error:
             warn(f"{file.parent} is left out, since it cannot be read as a run: {error!r}.")
         else:
-            yield _Run(file.parent, options, metrics, *scores, frozenset(map(tuple, folds.to_numpy())))
+            yield _Run(
+                file.parent, options, metrics, *scores, frozenset(map(tuple, folds.to_numpy())), outcomes
+            )
+
+
+def _outcomes(lines: pd.DataFrame, by_row: bool) -> pd.Series:
+    lines = lines.assign(right=lines["label"] == lines["predicted"], start_s=lines["start_s"] * by_row)
+    return lines.groupby(["recording", "subject", "start_s", "label", "right"]).size()
 
 
 def _flat(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -137,30 +157,72 @@ def _comparisons(runs: list[_Run], on_events: bool) -> list[dict[str, Any]]:
     for best, *others in on_same_folds.values():
         verdict = "best" if best == 0 else "best on other folds"
         results[best] = {"difference": 0.0, "p_value": np.nan, "verdict": verdict}
-        plain = [np.nan if on_events else _p_value(runs[best].metrics, runs[own].metrics) for own in others]
+        plain = [np.nan if on_events else _p_value(runs[best], runs[own]) for own in others]
         for own, p_value in zip(others, holm(plain), strict=True):
             verdict = "untested" if np.isnan(p_value) else "worse" if p_value < _LEVEL else "not distinct"
             results[own] = {"difference": scores[own] - scores[best], "p_value": p_value, "verdict": verdict}
     return [results[place] for place in range(len(runs))]
 
 
-def _p_value(first: Mapping[str, Any], second: Mapping[str, Any]) -> float:
-    if len(first["per_fold"]) < 2:
-        return np.nan
-    scores = [[fold["balanced_accuracy"] for fold in metrics["per_fold"]] for metrics in (first, second)]
-    rows = float(np.mean([fold["rows"] for fold in first["per_fold"]]))
-    return paired_p_value(scores[0], scores[1], first["cv"]["holdout"] or 1 / first["cv"]["folds"], rows)
+def _p_value(first: _Run, second: _Run) -> float:
+    counts = _counts([first, second])
+    return paired_p_value(counts[:, 0], counts[:, 1], crossed=len(first.metrics["per_fold"]) > 1)
+
+
+def _counts(runs: list[_Run]) -> NDArray[np.float64]:
+    """Rows by (group, run, wrong or right, class). What any of the runs kept together is one group."""
+    lines = pd.concat([run.outcomes for run in runs], keys=range(len(runs)), names=["run"]).reset_index(
+        name="rows"
+    )
+    recording, names = pd.factorize(lines["recording"])
+    groups = np.arange(len(names))
+    for run in runs:
+        together = run.metrics["grouping"].get("joined") or []
+        if "subject" in run.metrics["grouping"]["kind"]:
+            known = lines[lines["subject"] != ""].drop_duplicates("recording")
+            together = (
+                together + known.groupby(known["subject"].str.casefold())["recording"].agg(list).tolist()
+            )
+        places = [[place for place in names.get_indexer(own) if place >= 0] for own in together]
+        pairs = [pair for own in places for pair in pairwise(own)]
+        groups = join(groups, *np.array(pairs, np.int64).reshape(-1, 2).T)
+    by_row = all(run.metrics["grouping"]["kind"] == "none" for run in runs)
+    group = lines.groupby([groups[recording], lines["start_s"] * by_row]).ngroup().to_numpy()
+    label, classes = pd.factorize(lines["label"])
+    counts = np.zeros((group.max() + 1, len(runs), 2, len(classes)))
+    np.add.at(counts, (group, lines["run"], lines["right"].astype(int), label), lines["rows"])
+    return counts
+
+
+def _corrected(runs: list[_Run], on_events: bool) -> float:
+    if len(runs) == 1:
+        return runs[0].event_scores["event_f1"] if on_events else runs[0].scores["balanced_accuracy"]
+    if not on_events:
+        return score_of_the_pick(_counts(runs))
+    subjects = [run.metrics["events"]["per_subject"] for run in runs]
+    keys = "detected", "seizures", "false_alarms"
+    counts = np.array([[[own[name][key] for key in keys] for own in subjects] for name in subjects[0]], float)
+    return score_of_the_pick(counts, lambda sums: 2 * sums[..., 0] / sums.sum(-1))
+
+
+def _of_the_pick(rivals: int, corrected: float) -> str:
+    if rivals == 1:
+        return "No other job held out the same recordings as the best, so its score is not corrected."
+    worth = (
+        "The groups are too few to correct it."
+        if np.isnan(corrected)
+        else f"Corrected, it is {corrected:.3f}."
+    )
+    return f"The best score of {rivals} jobs is optimistic, since it was picked on these very rows. {worth}"
 
 
 def _notes(sweep: Path, runs: list[_Run], on_events: bool) -> list[str]:
     notes = [
-        f"The best of {len(runs)} jobs is optimistic, since it was picked on these very folds. "
-        "Confirm it on new data, or choose within the folds by tune.grid.",
         "Detectors are ranked by event F1, which has no paired test. "
         "eeg-torch rank SWEEP by=balanced_accuracy ranks and tests their windows."
         if on_events
-        else "p_value compares a job with the best on the same folds, by a corrected paired t-test of "
-        "balanced accuracy over the folds, with Holm's adjustment. "
+        else "p_value compares a job with the best on the same folds, by the balanced accuracy of all their "
+        "predictions, paired by group, with Holm's adjustment. "
         "'not distinct' does not show that they are equal.",
     ]
     if len({run.folds for run in runs}) > 1:

@@ -3,10 +3,8 @@
 A section's keys stand in its own class. conf/ repeats the defaults for Hydra, and a test holds the two equal.
 """
 
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from importlib import import_module
 from pathlib import Path
 from typing import Any, Self
 
@@ -25,6 +23,7 @@ from eeg_torch.models.networks.options import TrainerOptions
 from eeg_torch.models.networks.signal_head import SignalHead, require_raw
 from eeg_torch.models.pipeline import Pipeline
 from eeg_torch.models.tuning import Tuning
+from eeg_torch.plugins import import_plugins
 from eeg_torch.registry import Spec, given
 from eeg_torch.sections import require_section, typed
 
@@ -159,6 +158,10 @@ class TrainSettings(_FeatureSettings):
             raise EEGTorchError("A table's epochs have no order in time. Train a detector on the recordings.")
         if self.cv.group == "none":
             raise EEGTorchError("Events are scored on whole recordings, so cv.group=none cannot be used.")
+        if self.cv.permutations:
+            raise EEGTorchError(
+                "A detector's labels are times, which cv.permutations cannot shuffle in groups."
+            )
         if not self.window.states_length:
             raise EEGTorchError("A detector needs windows. Give window.seconds.")
         if reads_signal:
@@ -230,14 +233,3 @@ def _refuse_cutting(window: WindowOptions, filters: Filters, resample: float | N
     keys |= {f"filter.{name}": value for name, value in vars(filters).items()} | {"resample": resample}
     for key in given(keys):
         raise EEGTorchError(f"{key} works on signals, and data=features has none. Give it to extract.")
-
-
-def import_plugins(plugins: str | Sequence[str]) -> None:
-    for plugin in as_list(plugins):
-        file = Path(f"{str(plugin).removesuffix('.py')}.py").expanduser()
-        if file.is_file() and (folder := str(file.resolve().parent)) not in sys.path:
-            sys.path.append(folder)
-        try:
-            import_module(file.stem if file.is_file() else str(plugin))
-        except ImportError as error:
-            raise EEGTorchError(f"Cannot import the plugin {plugin}: {error}.") from error

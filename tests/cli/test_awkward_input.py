@@ -1,5 +1,6 @@
 """Names, references and units that users bring, from the command to the saved model."""
 
+import io
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import eeg_torch as et
 from eeg_torch.data.task import parse_task
+from tests.runs import metrics_of
 
 QUICK = ("data=folder", "data.sfreq=100", "features=stats")
 TRAIN = ("train", *QUICK, "head=ridge", "cv.folds=2", "report=false", "out=run")
@@ -83,3 +85,14 @@ def test_a_list_of_one_needs_no_brackets(cli):
 def test_finer_groups_are_not_offered_where_there_are_none(cli):
     save_classes("eeg", "ab")
     assert cli(*TRAIN, "data.root=eeg", "cv.folds=10", fails=True).err.endswith("Set cv.folds=8.\n")
+
+
+def test_a_console_that_lacks_a_character_gets_its_escape(cli, class_folders, monkeypatch):
+    (class_folders / "slow").rename(class_folders / "发作")
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", console)
+        cli("list")
+        cli("train", "data=folder", "data.root=eeg", "data.sfreq=100", "head=knn", "report=false", "out=run")
+    assert rb"\u53d1\u4f5c" in console.buffer.getvalue()
+    assert "发作" in metrics_of("run")["classes"]

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 import torch
 import yaml
+from hydra.experimental.callback import Callback
 
 import eeg_torch as et
 from eeg_torch.cli.job_inputs import inputs_digest
@@ -111,6 +113,58 @@ def test_each_job_of_an_extraction_sweep_gets_its_own_file(cli):
 def test_a_job_that_a_sweep_lists_twice_runs_once(cli):
     printed = cli(*EXTRACT, "features.windows=1,1", "hydra.sweep.dir=sweep")
     assert "Job 1" in printed.out and printed.out.count("Already finished") == 1
+
+
+def test_jobs_that_differ_in_the_trainer_both_run(cli):
+    job = (
+        "train",
+        "-m",
+        *DEMO,
+        "features=stats",
+        "head=mlp",
+        "head.max_epochs=1",
+        "cv.folds=2",
+        "report=false",
+    )
+    assert "Already finished" not in cli(*job, "trainer.precision=32-true,bf16-mixed", "out=sweep").out
+    assert set(pd.read_csv("sweep/leaderboard.csv")["trainer.precision"]) == {"32-true", "bf16-mixed"}
+
+
+@pytest.mark.slow
+def test_an_edited_plugin_or_its_helper_runs_the_jobs_again(cli):
+    Path("my_parts.py").write_text(
+        "from eeg_torch.parts import register_measure\nimport my_helper\n\n"
+        "@register_measure('own', formula='', source='', flat=0)\n"
+        "def own(window):\n    return window.std() * 0 + my_helper.VALUE\n"
+    )
+    job = *EXTRACT, "plugins=[my_parts]", "features.stats=[own]", "hydra.sweep.dir=sweep", "out=f.npz"
+    for value in (1, 22):
+        Path("my_helper.py").write_text(f"VALUE = {value}\n")
+        subprocess.run([sys.executable, "-m", "eeg_torch", *job], check=True)
+        assert et.load_features("f-0.npz").features.unique().tolist() == [value]
+
+
+def own_experiment(text):
+    Path("conf/experiment").mkdir(parents=True)
+    Path("conf/experiment/own.yaml").write_text(f"# @package _global_\n{text}")
+    return "train", "--config-dir", "conf", "experiment=own", *DEMO, "head=knn", "cv.folds=2", "report=false"
+
+
+def test_an_experiment_file_may_ask_for_a_sweep(cli):
+    cli(*own_experiment("hydra: {mode: MULTIRUN, sweeper: {params: {head.k: '1,3'}}}"), "out=sweep")
+    assert set(scores("sweep")) == {1, 3}
+
+
+class Watcher(Callback):
+    def on_job_end(self, config, job_return, **kwargs):
+        print("told", job_return.status.name)
+
+
+def test_callbacks_are_told_which_jobs_failed(cli):
+    job = own_experiment(f"hydra: {{callbacks: {{watcher: {{_target_: {__name__}.Watcher}}}}}}")
+    printed = cli(*job, "-m", "head.k=1,0,3", "out=sweep", fails=True).out
+    assert re.findall(r"told (\w+)", printed) == ["COMPLETED", "FAILED", "COMPLETED"]
+    assert "told FAILED" in cli(*job, "head.k=0", "out=run", fails=True).out
 
 
 def test_parallel_jobs_take_the_gpus_in_turn(monkeypatch, tmp_path):

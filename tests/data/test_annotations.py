@@ -1,5 +1,6 @@
 import warnings
 
+import numpy as np
 import pytest
 import torch
 
@@ -151,3 +152,14 @@ def test_a_lone_channel_of_text_through_a_manifest(tmp_path, real_data):
 def test_szcores_example(real_data):
     events = read_event_table(DataFile(real_data / "annotations" / "szcore-example.tsv"))
     assert events == [Event(36.89, 200.32, "sz"), Event(304.56, 121.14, "sz"), Event(1023.45, 24.14, "sz")]
+
+
+def test_an_annotation_that_is_tied_to_channels_is_one_seizure(tmp_path):
+    mne = pytest.importorskip("mne")
+    raw = mne.io.RawArray(np.zeros((2, 640)), mne.create_info(["F7", "F8"], 64, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations([2], [3], ["seizure"], ch_names=[["F7", "F8"]]))
+    raw.export(tmp_path / "tied.edf", physical_range=(-1, 1), verbose="error")
+    assert b"seizure@@F7" in (tmp_path / "tied.edf").read_bytes()
+    (entry,) = open_data_set({"name": "folder", "root": tmp_path}).entries
+    assert entry.open().events == [Event(2, 3, "seizure")]
+    assert spans(seizures_of(entry, entry.open())) == [(2, 5)]

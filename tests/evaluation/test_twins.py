@@ -17,11 +17,11 @@ def groups_of(*signals):
     return find_twins(signals).groups.tolist()
 
 
-@pytest.mark.parametrize("memory_mb", [256, 0.1])
-def test_groups_equal_those_of_numpy_on_unequal_lengths(device, memory_mb):
-    sources, own = noise(8, 2, 300), noise(40, 2, 300, seed=1)
+def test_groups_equal_those_of_numpy_on_unequal_lengths():
+    sources, own = noise(8, 2, 900), noise(40, 2, 900, seed=1)
     signals = [
-        (sources[i % 8] + own[i] * (0.45 + i / 120) + 50 * i)[:, : 300 - 37 * (i % 7)] for i in range(40)
+        (sources[i % 8] + own[i] * (1.3 if i % 3 else 0.45) + 50 * i)[:, : 900 - 87 * (i % 7)]
+        for i in range(40)
     ]
     linked = np.zeros((40, 40), dtype=bool)
     for (i, a), (j, b) in itertools.combinations(enumerate(signals), 2):
@@ -29,7 +29,7 @@ def test_groups_equal_those_of_numpy_on_unequal_lengths(device, memory_mb):
         linked[i, j] = np.mean([abs(np.corrcoef(a[c, :n], b[c, :n])[0, 1]) for c in range(2)]) > 0.7
     count, expected = connected_components(linked, directed=False)
     assert 8 < count < 35
-    assert find_twins(signals, device, memory_mb).groups.tolist() == expected.tolist()
+    assert find_twins(signals).groups.tolist() == expected.tolist()
 
 
 def test_twins_of_twins_are_joined():
@@ -57,6 +57,25 @@ def test_an_altered_copy_is_a_twin_but_not_an_exact_copy(alter):
     x, other = noise(2, 3, 500)
     twins = find_twins([x, other, alter(x)])
     assert (twins.groups.tolist(), twins.copies) == ([0, 1, 0], [])
+
+
+SECONDS = np.arange(4096) / 256
+NUISANCES = {
+    "hum": lambda random: 30 * np.sin(2 * np.pi * (50 * SECONDS + random.random())),
+    "hum and harmonic": lambda random: 300 * np.sin(2 * np.pi * (59.97 * SECONDS + random.random())) ** 3,
+    "ramp": lambda random: random.uniform(20, 200) * SECONDS,
+    "settling": lambda random: 500 * np.exp(-SECONDS / random.uniform(2, 8)),
+    "wander": lambda random: 100 * np.sin(2 * np.pi * (0.1 * SECONDS + random.random())),
+    "random walk": lambda random: random.standard_normal(len(SECONDS)).cumsum(),
+}
+
+
+@pytest.mark.parametrize("nuisance", NUISANCES.values(), ids=NUISANCES)
+def test_hum_and_drift_make_no_twins_and_hide_none(nuisance):
+    random = np.random.default_rng(0)
+    brains = random.standard_normal((41, 1, len(SECONDS)))
+    signals = [brain + nuisance(random) for brain in brains]
+    assert groups_of(*signals, -3 * signals[7]) == [*range(41), 7]
 
 
 def test_one_shared_channel_of_many_makes_no_twins():
@@ -88,8 +107,10 @@ def test_no_recordings_and_wrong_shapes():
         find_twins([torch.zeros(100)])
 
 
-def test_bonn_forms_383_groups(real_data, device):
+def test_bonn_forms_383_groups(real_data):
     files = sorted((real_data / "bonn").glob("*/*"))
     signals = [torch.tensor(np.array(file.read_bytes().split(), dtype=np.float32))[None] for file in files]
     assert len(signals) == 500
-    assert find_twins(signals, device).groups.max() + 1 == 383
+    count, expected = connected_components(np.abs(np.corrcoef(torch.cat(signals))) > 0.7, directed=False)
+    assert count == 383
+    assert groups_of(*signals) == expected.tolist()

@@ -40,7 +40,8 @@ def test_a_report_shows_the_runs_scores_and_needs_no_other_file(cli):
     assert "feeds no score" in " ".join(page.sections["features"])
     html = Path("run/report.html").read_text("utf-8")
     assert page.texts.count("synthetic data") == html.count("<svg") == 12
-    assert not page.links and not re.search(r"https?:|url\(|@import|\bnan\b", html)
+    assert all(link.startswith("#") for link in page.links)
+    assert not re.search(r"https?:|url\(|@import|\bnan\b", html)
 
 
 def test_users_text_stays_text(cli, awkward_folders):

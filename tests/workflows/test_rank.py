@@ -5,31 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
+import eeg_torch as et
 from eeg_torch import plots
-from eeg_torch.evaluation.comparison import holm, paired_p_value
 from tests.report.page import Page
 from tests.runs import metrics_of
-
-
-def test_the_paired_test_is_scipys_with_a_wider_variance():
-    first, second = np.random.default_rng(0).normal([[0.9], [0.87]], 0.03, (2, 10))
-    plain = stats.ttest_rel(first, second)
-    assert paired_p_value(first, second, 0, 50) == pytest.approx(plain.pvalue)
-    corrected = plain.statistic * np.sqrt(0.1 / (0.1 + 1 / 9))
-    assert paired_p_value(first, second, 0.1, 50) == pytest.approx(2 * stats.t.sf(abs(corrected), 9))
-    assert paired_p_value(first, first, 0.1, 50) == 1
-    assert (
-        paired_p_value([1] * 10, [0.5] * 10, 0.1, 50)
-        < 1e-6
-        < 0.05
-        < paired_p_value([1, 1], [0.98] * 2, 0.5, 50)
-    )
-
-
-def test_holm_on_a_worked_example():
-    np.testing.assert_allclose(holm([0.01, 0.04, 0.03, 0.005, 0.6]), [0.04, 0.09, 0.09, 0.025, 0.6])
 
 
 def test_the_leaderboard_compares_runs_on_the_same_folds(cli, class_folders):
@@ -84,6 +64,22 @@ def test_detectors_are_ranked_by_event_f1_unless_their_windows_are_asked_for(cli
     cli("rank", "runs", "by=balanced_accuracy")
     board = pd.read_csv("runs/leaderboard.csv")
     assert board["job"].tolist() == ["a", "c", "b"] and board["p_value"][1:].notna().all()
+
+
+def test_folds_of_one_class_each_are_compared_on_their_pooled_predictions(cli):
+    labels = np.repeat(["control", "patient"], [48, 12])
+    x = (
+        np.random.default_rng(0).standard_normal((60, 1, 64))
+        * np.where(labels == "patient", 2, 1)[:, None, None]
+    )
+    job = {"sfreq": 64, "groups": np.arange(60), "cv": {"folds": "all"}, "report": False}
+    job["features"] = {"name": "stats", "stats": ["std"]}
+    for k in (3, 59):  # with all rows as neighbours, everyone is a control
+        et.train(x, labels, head={"name": "knn", "k": k}, **job).save(f"runs/k{k}")
+    cli("rank", "runs")
+    best, other = pd.read_csv("runs/leaderboard.csv").itertuples()
+    assert (other.balanced_accuracy, other.verdict) == (0.5, "worse")
+    assert best.corrected == pytest.approx(best.balanced_accuracy, abs=0.02)
 
 
 def test_a_folder_without_runs_is_named(cli):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ class Contents:
     fetch: Callable[[list[int], int, int], NDArray[Any]]  # channels of one rate, start, stop: a new array
     stretches: Callable[[int], list[Stretch]]  # in the samples of this channel
     events: list[Event] = field(default_factory=list)
+    start_time: datetime | None = None
 
 
 def array_contents(

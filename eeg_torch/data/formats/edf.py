@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from itertools import pairwise
 from typing import IO
@@ -19,7 +20,7 @@ from numpy.typing import NDArray
 from eeg_torch.data.data_file import DataFile
 from eeg_torch.data.formats.contents import Contents, require_few_channels
 from eeg_torch.data.options import ReadOptions
-from eeg_torch.data.recording import Event, Stretch
+from eeg_torch.data.recording import Event, Stretch, untied
 from eeg_torch.errors import EEGTorchError, warn
 
 _HEADER_BYTES = 256  # for the file, and again for each signal
@@ -92,6 +93,7 @@ def read_edf(file: DataFile, options: ReadOptions) -> Contents:
         lambda picks, start, stop: _fetch(file, records, [usable[i] for i in picks], start, stop),
         stretches,
         events,
+        _start_time(header),
     )
 
 
@@ -106,6 +108,20 @@ def header_clock(file: DataFile) -> int | None:
     with file.open() as stream:
         clock = re.fullmatch(rb"(\d\d)\D(\d\d)\D(\d\d)", stream.read(_HEADER_BYTES)[176:184])
     return int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3]) if clock else None
+
+
+def _start_time(header: bytes) -> datetime | None:
+    """EDF+ gives the whole year in the recording's field, or an X where the date is withheld."""
+    stated = re.match(rb"Startdate (X|\d\d-[A-Za-z]{3}-(\d{4}))", header[88:168])
+    numbers = re.fullmatch(rb"\D".join([rb"(\d\d)"] * 3) * 2, header[168:184])
+    if not numbers or (stated and not stated[2]):
+        return None
+    day, month, year, hour, minute, second = map(int, numbers.groups())
+    year = int(stated[2]) if stated else year + (1900 if year >= 85 else 2000)
+    try:
+        return datetime(year, month, day, hour, minute, second)
+    except ValueError:
+        return None
 
 
 def _text(raw: bytes) -> str:
@@ -208,7 +224,7 @@ def _annotations(records: _Records, signals: list[_Signal]) -> tuple[list[float]
                     seconds = float(duration) if duration.strip(b".") else 0.0
                     found += [(float(onset), seconds, _text(text)) for text in texts.split(b"\x14") if text]
     zero = 0.0 if math.isnan(onsets[0]) else onsets[0]
-    events = [Event(round(onset - zero, 9), duration, text) for onset, duration, text in found]
+    events = untied(Event(round(onset - zero, 9), duration, text) for onset, duration, text in found)
     return [onset - zero for onset in onsets], sorted(events, key=lambda event: event.onset)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -66,7 +67,10 @@ def mne_contents(data: Any, name: str) -> Contents:
         with library_faults(f"MNE cannot read {name}"):
             return data.get_data(picks, start, stop, verbose="error")
 
-    return Contents(list(data.ch_names), units, [sfreq] * len(units), fetch, lambda _: stretches, events)
+    date = data.info["meas_date"]
+    start = date and (date + timedelta(seconds=data.first_time)).replace(tzinfo=None)
+    rates: list[float | None] = [sfreq] * len(units)
+    return Contents(list(data.ch_names), units, rates, fetch, lambda _: stretches, events, start)
 
 
 def _raw_times(raw: Any, sfreq: float) -> tuple[list[Stretch], list[Event]]:

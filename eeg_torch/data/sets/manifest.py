@@ -49,6 +49,10 @@ def open_manifest(options: ReadOptions, root: str | None = None) -> DataSet:
     with_rate = [row for row, cell in zip(rows, text["sfreq"], strict=True) if not is_empty(cell)]
     rates = _rates(sheet, with_rate, header, columns["sfreq"])
 
+    further = {name: at for at, name in enumerate(header) if name and at not in columns.values()}
+    cells = column_texts(sheet, rows, len(header), *further.values())
+    fields = dict(zip(further, cells, strict=True))
+
     entries = []
     first_row: dict[Path, int] = {}
     for row, written, label, subject, events in zip(
@@ -66,6 +70,7 @@ def open_manifest(options: ReadOptions, root: str | None = None) -> DataSet:
             str(PurePosixPath(written.replace("\\", "/"))), DataFile.at(place), own, label, subject
         )
         table = None if is_empty(events) else DataFile.at(_located(path.parent, events))
+        entry = replace(entry, fields={name: own[row - rows.start] for name, own in fields.items()})
         entries.append(with_event_table(entry, table, options))
     return DataSet("manifest", entries)
 
@@ -92,4 +97,4 @@ def _warn_of_misspelt(sheet: Sheet, header: list[str], columns: dict[str, int | 
     absent = [field for field, column in columns.items() if column is None]
     for column, name in enumerate(header):
         if column not in columns.values() and (meant := get_close_matches(column_key(name), absent, 1, 0.7)):
-            warn(f"{sheet.name}: the column '{name}' is not used. Rename it if it is meant as '{meant[0]}'.")
+            warn(f"{sheet.name}: the column '{name}' has no role. Rename it if it is meant as '{meant[0]}'.")

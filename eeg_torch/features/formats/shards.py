@@ -62,6 +62,8 @@ def join_shards(paths: Sequence[Path], tables: Sequence[FeatureTable]) -> Featur
             meta[key] = sum(table.meta.get(key, 0) for table in tables)
     if any("skipped" in table.meta for table in tables):
         meta["skipped"] = [file for table in tables for file in table.meta.get("skipped", [])]
+    if "conditions" in meta:
+        meta["conditions"] = dict(item for one in tables for item in one.meta.get("conditions", {}).items())
     if any(table.meta.get("samples") != meta.get("samples") for table in filled.values()):
         meta["samples"] = None
     rows = pd.concat([table.rows for table in filled.values()], ignore_index=True)

@@ -1,0 +1,134 @@
+"""Whether the classes can be told, on a run's own folds, from something other than the brain."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from eeg_torch.errors import warn
+from eeg_torch.evaluation.folds import Split
+from eeg_torch.evaluation.interval import SHARED_TRAINING, drawn_totals, mean_recall, tally
+from eeg_torch.extraction.conditions import CONDITIONS
+from eeg_torch.features.table import FeatureTable, further_fields
+
+_LEVEL = 0.05  # of a run with nothing to find, shared among all that it tries
+# Above chance. Many groups would make a smaller margin significant, but not worth a warning.
+_LEAST_MARGIN = 0.05
+_DRAWS = 1000
+_RIDGE = 0.01
+_MOST_CATEGORIES, _BINS = 40, 4
+
+Numbers = NDArray[np.float64]
+# The regressors of all cases, from what is learnt of those under a mask.
+Design = Callable[[NDArray[np.bool_]], Numbers]
+
+
+class _Cases(NamedTuple):
+    """Rows that are alike in recording, class, folds and fields count as one case."""
+
+    row: NDArray[np.int64]
+    size: NDArray[np.int64]
+    label: NDArray[np.int64]
+
+
+def find_shortcuts(
+    table: FeatureTable, labels: NDArray[np.int64], groups: NDArray[np.int64], splits: Sequence[Split]
+) -> list[dict[str, Any]]:
+    """A ``name``, ``balanced_accuracy`` and ``flagged`` for each. It warns of those that are flagged."""
+    rows, folds = table.rows, {split.repeat: split.fold_of_row for split in splits}
+    keys = [rows[name].to_numpy() for name in ("recording", *further_fields(rows))]
+    case = pd.Series(labels).groupby([*keys, labels, groups, *folds.values()], dropna=False).ngroup()
+    _, first, size = np.unique(case, return_index=True, return_counts=True)
+    cases, chance = _Cases(first, size, labels[first]), 1 / len(np.unique(labels))
+    held_out = [split.fold_of_row[first] == split.fold for split in splits]
+    tested = np.concatenate([np.flatnonzero(mask) for mask in held_out])
+
+    designs = dict(_designs(table, cases))
+    tries = sum(design is not None for design in designs.values())
+    shortcuts = []
+    for name, design in designs.items():
+        score, flagged = chance, False
+        if design is not None:
+            predicted = np.concatenate([_predicted(design(~mask), cases, mask) for mask in held_out])
+            label = cases.label[tested]
+            counts = tally(label, predicted == label, groups[first][tested], size[tested])
+            score = float(mean_recall(counts.sum(0)))
+            flagged = score > chance + _LEAST_MARGIN and _share_at_or_below(chance, counts) < _LEVEL / tries
+        shortcuts.append({"name": name, "balanced_accuracy": score, "flagged": flagged})
+    if found := [f"{one['name']} ({one['balanced_accuracy']:.2f})" for one in shortcuts if one["flagged"]]:
+        warn(
+            f"The classes can be told without the EEG itself, from: {', '.join(found)}. These are balanced "
+            f"accuracies on the same folds, where chance is {chance:.2f}. The run's score may rest on them."
+        )
+    return shortcuts
+
+
+def _share_at_or_below(chance: float, counts: Numbers) -> float:
+    return float((mean_recall(np.add(*drawn_totals(counts, SHARED_TRAINING, _DRAWS))) <= chance).mean())
+
+
+def _designs(table: FeatureTable, cases: _Cases) -> Iterator[tuple[str, Design | None]]:
+    """None for what is the same everywhere."""
+    rows, known = table.rows.iloc[cases.row], table.meta.get("conditions") or {}
+    if all(name in known for name in rows["recording"]):
+        values = np.array([known[name] for name in rows["recording"]], float)
+        for name, columns in CONDITIONS.items():
+            own = values[:, 2:][:, columns]
+            yield name, partial(_compressed, own) if np.ptp(own, axis=0).any() else None
+        # A table's recordings are rows gathered by their label.
+        if table.meta.get("data") != "table":
+            yield "recording length", _of_values(values[:, 0])
+        if np.ptp(values[:, 1]):
+            yield "sampling rate", _of_values(values[:, 1])
+    for name in further_fields(rows):
+        yield name, _of_values(_in_order(rows[name]))
+
+
+def _in_order(column: pd.Series) -> Numbers:
+    """Numbers where the cells are such, else their place in the alphabet, as suits dates. NaN where empty."""
+    text = column.fillna("").astype(str).str.strip().str.casefold()
+    empty = text.isin(["", "n/a", "na", "nan"])
+    numbers = pd.to_numeric(text.mask(empty).str.replace(",", "."), errors="coerce").to_numpy(float)
+    if not np.isfinite(numbers[~empty]).all():
+        numbers = pd.factorize(text, sort=True)[0].astype(float)
+    return np.where(empty, np.nan, numbers)
+
+
+def _of_values(values: Numbers) -> Design | None:
+    values = np.nan_to_num(values, nan=-np.inf)
+    return partial(_ranked_and_binned, values) if (values != values[0]).any() else None
+
+
+def _ranked_and_binned(values: Numbers, training: NDArray[np.bool_]) -> Numbers:
+    """The rank among the training values, the quarter that it falls in, and each value that recurs."""
+    ordered = np.sort(values[training])
+    rank = (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / (2 * len(ordered))
+    distinct, counts = np.unique(ordered, return_counts=True)
+    most = np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]
+    # Among many values, such as ages, a few recur by chance.
+    recurring = distinct[most[counts[most] > 1]] if len(distinct) <= len(ordered) / 2 else distinct[:0]
+    quarters = rank[:, None] > np.arange(1, _BINS) / _BINS
+    return np.column_stack([rank, quarters, values[:, None] == recurring])
+
+
+def _compressed(values: Numbers, training: NDArray[np.bool_]) -> Numbers:
+    """So that one wild recording does not decide the fit."""
+    centred = values - np.median(values[training], 0)
+    spread = np.abs(centred[training]).mean(0)
+    return np.arcsinh(centred / np.where(spread > 0, spread, 1))
+
+
+def _predicted(x: Numbers, cases: _Cases, held_out: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """By a ridge classifier in which each class weighs the same."""
+    classes, label = np.unique(cases.label[~held_out], return_inverse=True)
+    size = cases.size[~held_out]
+    weight = size / np.bincount(label, size)[label] / len(classes)
+    x = x - weight @ x[~held_out]
+    weighted = x[~held_out].T * weight
+    scatter = weighted @ x[~held_out] + _RIDGE * np.eye(x.shape[1])
+    slopes = np.linalg.solve(scatter, weighted @ np.eye(len(classes))[label])
+    # Rounded, so that without evidence the first class wins, and not the rounding errors of each fold.
+    return classes[(x[held_out] @ slopes).round(9).argmax(1)]
