@@ -61,9 +61,7 @@ def flags_anything(seed: int) -> bool:
     conditions = {name: [random.uniform(60, 90), 256, *random.lognormal(size=6)] for name in names}
     table = FeatureTable(torch.zeros(30, 1), ["x"], rows, {"conditions": conditions})
     groups = np.arange(30)
-    splits = make_splits(
-        groups % 2, ["a", "b"], Grouping("subject", groups, {}), CrossValidation(10), seed
-    )
+    splits = make_splits(groups % 2, ["a", "b"], Grouping("subject", groups, {}), CrossValidation(10), seed)
     with warnings.catch_warnings(action="ignore"):
         return any(one["flagged"] for one in find_shortcuts(table, groups % 2, groups, splits))
 

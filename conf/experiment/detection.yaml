@@ -2,7 +2,7 @@
 # Find seizures in long recordings, and score the events on held-out subjects
 defaults:
   - override /data: demo_continuous
-  - override /features: detection
+  - override /features: seizures
   - override /head: detection
 
 resample: 64 # the working rate, so that one model serves every rate from here up

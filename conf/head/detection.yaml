@@ -1,7 +1,7 @@
 # @package head
-# The ridge classifier of experiment=detection, damped enough for the few windows of a clip
+# The ridge classifier of experiment=detection, damped so that it leans on no one band
 defaults:
   - /head/ridge@_here_
   - _self_
 
-alpha: 100.0
+alpha: 1000.0

@@ -14,6 +14,7 @@ from torch.testing import assert_close
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
+import eeg_torch as et
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.functional.dispatch import portable_path
@@ -271,3 +272,15 @@ def test_the_portable_running_sum_is_cumsum(samples):
 def test_an_impossible_option_gets_a_message(name, options, message):
     with pytest.raises(EEGTorchError, match=message):
         measured(name, *noise(2, 20).numpy(), **options)
+
+
+def test_periodicity_is_the_autocorrelation_at_the_period():
+    random = np.random.default_rng(0)
+    x = np.sin(2 * np.pi * np.arange(256) / 16) + random.standard_normal((3, 256)) * [[0], [0.5], [50]]
+    expected = []
+    for row in x - x.mean(1, keepdims=True):
+        r = np.correlate(row, row, "full")[255 : 255 + 51] / (row @ row)
+        expected.append(r[np.argmax(r < 0) :].max())
+    found = et.Extractor({"branches": [{"measures": ["periodicity"]}]}, 64)(torch.tensor(x)[:, None])[:, 0]
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+    assert found[0] == pytest.approx(240 / 256) and found[2] < 0.2

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import eeg_torch as et
+from benchmarks.seizures import outcome, with_seizures, without_seizures
 from eeg_torch.cli.main import main
 from eeg_torch.data.sets import open_data_set
 from eeg_torch.detection.training import DetectorTraining
@@ -63,6 +64,15 @@ def test_event_f1_on_the_demo(cli, tmp_path):
     assert metrics["synthetic"]
     assert metrics["grouping"]["kind"] == "subject"
     assert "Events held out (synthetic data)" in printed
+
+
+@pytest.mark.slow
+def test_the_default_detector_finds_real_seizures_with_few_false_alarms(real_data):
+    run = et.train(experiment="detection", cv={"folds": 2}, report=False)
+    for title, data, seizure in with_seizures(real_data):
+        assert outcome(run, data, seizure)[1:] == (seizure is not None, 0), title
+    hours, _, false_alarms = np.sum([outcome(run, *case[1:]) for case in without_seizures(real_data)], 0)
+    assert false_alarms <= hours
 
 
 def test_a_run_scores_each_subject(run):

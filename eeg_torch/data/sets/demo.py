@@ -13,7 +13,8 @@ from eeg_torch.data.formats.contents import array_contents
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.recording import Source
 from eeg_torch.data.selection import select
-from eeg_torch.data.sets.continuous_demo import background_spectrum, continuous_demo
+from eeg_torch.data.sets.continuous_demo import continuous_demo
+from eeg_torch.data.sets.simulation import background_spectrum
 from eeg_torch.errors import EEGTorchError, require_flag, require_int, require_number
 
 LABELS = ("normal", "interictal", "ictal")

@@ -126,3 +126,20 @@ def decorr_time(window: Window) -> Tensor:
     correlation = torch.fft.irfft(spectrum * spectrum.conj(), window.length)[..., : _LONGEST_LAG + 1]
     lag = (correlation <= 0).byte().argmax(-1)
     return window.unless_flat((lag.to(correlation.dtype) / window.sfreq).masked_fill(lag == 0, -1))
+
+
+@register_measure(
+    "periodicity",
+    formula="the highest autocorrelation after the first negative one, at lags below `longest_s`; at least 0",
+    source="",
+    flat=0,
+    copies=6,
+)
+def periodicity(window: Window, longest_s: float = 0.8) -> Tensor:
+    lags = int(require_number("longest_s", longest_s, above=0) * window.sfreq)
+    spectrum = torch.fft.rfft(window.unit, 2 * window.length)
+    sums = torch.fft.irfft(spectrum * spectrum.conj(), 2 * window.length)[
+        ..., : max(1, min(lags, window.length))
+    ]
+    after_a_trough = (sums < 0).cumsum(-1) > 0
+    return window.unless_flat(ratio((sums * after_a_trough).amax(-1), sums[..., 0]))
