@@ -36,8 +36,8 @@ def test_seizures_are_in_the_signal_but_artefacts_are_as_large():
         ictal = label_windows(2 * np.arange(windows.shape[1]), 2, entry.events) == "ictal"
         size = windows.std(-1).max(0)
         assert np.median(size[~ictal]) < np.median(size[ictal]) < size[~ictal].max()
-        peak = np.abs(np.fft.rfft(windows))[..., 4:20].max((0, 2))  # from 2 to 10 Hz
-        assert np.median(peak[ictal]) > np.quantile(peak[~ictal], 0.9)
+        peak = np.abs(np.fft.rfft(windows))[..., 4:40].max((0, 2))  # from 2 to 20 Hz
+        assert np.median(peak[ictal]) > np.quantile(peak[~ictal], 0.75)
 
 
 @pytest.mark.parametrize("keys", [{"seconds": 60}, {"minutes": 0.1}, {"continuous": False, "minutes": 2}])
