@@ -4,7 +4,11 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
+
+from eeg_torch.functional.cpu.kernels import on_cpu
+from eeg_torch.functional.cpu.matches import alike_sketches
 
 BITS = 2048
 _RECORDINGS_AT_ONCE = 1024
@@ -39,17 +43,24 @@ def alike_pairs(sketches: NDArray[np.uint64], leading: int, threshold: float) ->
     Their |r| seems to pass ``threshold``, on average over the channels that are not zero in either.
     """
     least = 2 / np.pi * np.arcsin(threshold)  # the share of equal bits, less that of unequal ones
-    varying = np.asarray(sketches.any(-1), np.float32)
+    words = torch.from_numpy(sketches.view(np.int64))
     for top in range(0, leading, _RECORDINGS_AT_ONCE):
-        left = slice(top, min(leading, top + _RECORDINGS_AT_ONCE))
-        for side in range(top, len(sketches), _RECORDINGS_AT_ONCE):
-            right = slice(side, side + _RECORDINGS_AT_ONCE)
-            margin = np.dot(varying[left], varying[right].T) * (-least * BITS)
-            for channel in range(sketches.shape[1]):
-                margin += np.abs(_as_signs(sketches[left, channel]) @ _as_signs(sketches[right, channel]).T)
-            pairs = np.argwhere(margin > 0)
-            pairs += top, side
-            yield pairs[pairs[:, 0] < pairs[:, 1]]
+        count = min(_RECORDINGS_AT_ONCE, leading - top)
+        if (alike := on_cpu(alike_sketches, words, top, count, least)) is None:
+            sides = np.split(
+                sketches[top:], range(_RECORDINGS_AT_ONCE, len(sketches) - top, _RECORDINGS_AT_ONCE)
+            )
+            alike = np.triu(
+                np.hstack([_alike(sketches[top : top + count], side, least) for side in sides]), 1
+            )
+        yield top + np.column_stack(np.divmod(np.flatnonzero(alike), alike.shape[1]))
+
+
+def _alike(left: NDArray[np.uint64], right: NDArray[np.uint64], least: float) -> NDArray[np.bool_]:
+    margin = np.dot(left.any(-1) * (-least * BITS), np.transpose(right.any(-1)))
+    for channel in range(left.shape[1]):
+        margin += np.abs(_as_signs(left[:, channel]) @ _as_signs(right[:, channel]).T)
+    return margin > 0
 
 
 def _as_signs(sketches: NDArray[np.uint64]) -> NDArray[np.float32]:

@@ -6,11 +6,13 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_number
+from eeg_torch.functional.cpu.kernels import on_cpu
+from eeg_torch.functional.cpu.modes import envelope_and_frequency
 from eeg_torch.functional.inputs import signal_transform
 from eeg_torch.functional.window import root
 
 # Near 0 Hz and Nyquist the envelope's formula divides by almost nothing.
-_HIGHEST_ENVELOPE_IN_PEAKS = 2
+_HIGHEST_ENVELOPE_IN_PEAKS = 2.0
 
 
 @signal_transform
@@ -31,6 +33,8 @@ def desa(x: Tensor, sfreq: float) -> list[Tensor]:
     """
     sfreq = require_number("sfreq", sfreq, above=0)
     _require_samples(x, 5, "DESA")
+    if found := on_cpu(envelope_and_frequency, x, sfreq, _HIGHEST_ENVELOPE_IN_PEAKS):
+        return found
     peak = x.abs().amax(-1, keepdim=True)
     # In float64 since a slow mode's energies are small differences of large products.
     wide = x.double()

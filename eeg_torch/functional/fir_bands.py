@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from eeg_torch.functional import fourier
 from eeg_torch.functional.constants import constant
 from eeg_torch.functional.filters import with_odd_reflections
 from eeg_torch.functional.pieces import by_rows
@@ -27,7 +28,7 @@ def band_energies(x: Tensor, sfreq: float, bands: Edges, memory_mb: float) -> Te
 
     def energies(rows: Tensor) -> Tensor:
         spectrum = torch.fft.rfft(with_odd_reflections(rows, edge), size)
-        filtered = torch.fft.irfft(spectrum.unsqueeze(1) * responses, size)
+        filtered = fourier.irfft(spectrum.unsqueeze(1) * responses, size)
         return filtered[..., edge : edge + samples].square().sum(-1)
 
     return by_rows(energies, x, 4 * (len(bands) + 1) * size * x.element_size(), memory_mb)

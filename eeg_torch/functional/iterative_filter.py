@@ -6,8 +6,10 @@ from torch import Tensor
 
 from eeg_torch.errors import require_int, require_number
 from eeg_torch.functional.constants import constant
+from eeg_torch.functional.cpu.kernels import on_cpu
+from eeg_torch.functional.cpu.modes import filtered_modes
 from eeg_torch.functional.inputs import signal_transform
-from eeg_torch.functional.sifting import sift, turns
+from eeg_torch.functional.sifting import LEVEL, sift, turns
 
 
 @signal_transform
@@ -29,6 +31,8 @@ def iterative_filtering(
     max_passes = require_int("max_passes", max_passes)
 
     def find_modes(remainder: Tensor) -> list[Tensor]:
+        if modes_on_cpu := on_cpu(filtered_modes, remainder, modes, stretch, tolerance, max_passes, LEVEL):
+            return modes_on_cpu
         samples = remainder.shape[-1]
         # The mirrored period is even, so its spectrum is real. 4097 samples give a period of 8192.
         period = torch.cat([remainder, remainder[:, 1:-1].flip(-1)], -1)

@@ -9,8 +9,6 @@ from eeg_torch.functional.constants import constant
 from eeg_torch.functional.dispatch import use_cpu_path
 
 _BLOCK = 256
-# BLAS is slow to start on a shorter row. On a longer one it loses digits, and starts threads of its own.
-_DOT_LENGTHS = range(32, 8193)
 
 
 def ratio(numerator: Tensor, denominator: Tensor) -> Tensor:
@@ -20,17 +18,6 @@ def ratio(numerator: Tensor, denominator: Tensor) -> Tensor:
 
 def shares(weights: Tensor) -> Tensor:
     return ratio(weights, weights.sum(-1, keepdim=True))
-
-
-def mean_product(one: Tensor, other: Tensor) -> Tensor:
-    """``(one * other).mean(-1)``, on a CPU without the product in between."""
-    length = one.shape[-1]
-    if length in _DOT_LENGTHS and use_cpu_path(one) and one.stride(-1) == 1:
-        with np.errstate(all="ignore"):
-            return torch.from_numpy(
-                np.asarray(np.vecdot(one.numpy(force=True), other.numpy(force=True)) / length)
-            )
-    return (one * other).mean(-1)
 
 
 def entropy_bits(probabilities: Tensor) -> Tensor:

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int, require_number
 from eeg_torch.functional.constants import constant
+from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import as_signal, signal_transform, widened
 from eeg_torch.functional.window import Window, split_windows
 
@@ -40,7 +41,11 @@ def random_sample(x: Tensor, sizes: list[int], draws: list[int], *, seed: int = 
                 f"A sample of {size} cannot be drawn from {available} values: that is the most."
             )
     index = constant(x, _stages, x.shape[-1], tuple(sizes), tuple(draws), _checked(seed))
-    return x.gather(-1, index.flatten().expand(*x.shape[:-1], -1)).unflatten(-1, index.shape)
+    if use_cpu_path(x):
+        drawn = torch.from_numpy(x.numpy(force=True).take(index.flatten().numpy(), -1, mode="wrap"))
+    else:
+        drawn = x.gather(-1, index.flatten().expand(*x.shape[:-1], -1))
+    return drawn.unflatten(-1, index.shape)
 
 
 def optimum_allocation(x: Tensor | ArrayLike, segments: int = 4, size: int | None = None) -> Tensor:

@@ -10,7 +10,7 @@ from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import offset_of
 
 # A step below this share of the signal's range is rounding, and makes no extremum.
-_LEVEL = 1e-11
+LEVEL = 1e-11
 _CPU_CHUNK_BYTES = 2**20
 
 
@@ -20,7 +20,7 @@ def turns(rows: Tensor) -> Tensor:
     ``rows`` are in units of the signal's range. A plateau turns at its last sample.
     """
     steps = rows.diff()
-    direction = (steps > _LEVEL).to(torch.int8) - (steps < -_LEVEL).to(torch.int8)
+    direction = (steps > LEVEL).to(torch.int8) - (steps < -LEVEL).to(torch.int8)
     if not (use_cpu_path(rows) and direction.all()):
         place = torch.arange(steps.shape[-1], device=rows.device)
         direction = direction.gather(-1, (place * direction.abs()).cummax(-1).values)

@@ -6,7 +6,9 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_choice
+from eeg_torch.functional.cpu import ranks
 from eeg_torch.functional.cpu.chunks import by_chunks
+from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.functional.inputs import signal_transform
 from eeg_torch.functional.window import Window, root, split_windows
 
@@ -17,6 +19,8 @@ _CPU_CHUNK_BYTES = 2**22
 
 def _mode(window: Window) -> Tensor:
     ordered = window.sorted
+    if (found := on_cpu(ranks.mode, ordered)) is not None:
+        return window.keep_nan(found)
     position = torch.arange(window.length, device=ordered.device, dtype=torch.int32)
     starts_run = ordered != ordered.roll(1, -1)
     repeats = position - (starts_run * position).cummax(-1).values
@@ -38,7 +42,7 @@ STATISTICS: dict[str, Callable[[Window], Tensor]] = {
     "min": lambda window: window.minimum,
     "max": lambda window: window.maximum,
     "mean": lambda window: window.mean,
-    "mean_abs": lambda window: window.values.abs().mean(-1),
+    "mean_abs": lambda window: window.mean_abs,
     "median": lambda window: window.quantile(0.5),
     "mode": _mode,
     "q1": lambda window: window.quantile(0.25),

@@ -4,12 +4,12 @@ The samples near a given one are a range of the sorted signal, so their places a
 running unions. A run matches where the sets of its samples, each shifted by its lag, intersect.
 """
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from eeg_torch.functional.dispatch import use_cpu_path
+from eeg_torch.functional.cpu import matches as cpu_matches
+from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.functional.pieces import fitting, in_pieces
 
 _WORD = 64
@@ -29,6 +29,8 @@ def count_matches(x: Tensor, tolerance: Tensor, length: int, memory_mb: float) -
     blocks = starts.split(fitting(rows, samples * _BYTES_PER_WORD, memory_mb))
 
     def count(piece: Tensor, radius: Tensor) -> Tensor:
+        if (found := on_cpu(cpu_matches.count_matches, piece, radius, length)) is not None:
+            return found
         order, lowest, beyond = _ranges(piece.double(), radius.double())
         counts = piece.new_zeros(len(piece), 2, samples - length + 1, dtype=torch.int64)
         for block in blocks:
@@ -75,10 +77,6 @@ def _add_matches(counts: Tensor, near: Tensor, length: int) -> None:
 
 def _set_bits(words: Tensor) -> Tensor:
     """Their number along the last axis. No word is negative."""
-    if use_cpu_path(words):
-        return torch.from_numpy(
-            np.einsum("...w->...", np.bitwise_count(words.numpy().view(np.uint64)), dtype=np.int32)
-        )
     words = words - ((words >> 1) & 0x5555555555555555)
     words = (words & 0x3333333333333333) + ((words >> 2) & 0x3333333333333333)
     words = (words + (words >> 4)) & 0x0F0F0F0F0F0F0F0F

@@ -13,7 +13,7 @@ from eeg_torch.errors import EEGTorchError, require_choice, require_int
 from eeg_torch.functional import wavelets
 from eeg_torch.functional.constants import constant
 from eeg_torch.functional.cpu import wavelets as wavelet_cpu
-from eeg_torch.functional.dispatch import use_cpu_path
+from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.functional.inputs import as_bands, offset_of, signal_transform
 from eeg_torch.functional.precision import full_precision
 
@@ -37,9 +37,7 @@ def dwt(x: Tensor, wavelet: str = "db4", levels: int = 5, mode: str = "symmetric
     rows = x.reshape(-1, x.shape[-1])
     offset = offset_of(rows)
     gains = _band_gains(rows, *options)
-    if use_cpu_path(x):
-        bands = wavelet_cpu.dwt(rows, offset, gains, *options)
-    else:
+    if (bands := on_cpu(wavelet_cpu.dwt, rows, offset, gains, *options)) is None:
         bands = _analyse(rows - offset, *options)
         bands = [band.addcmul(offset, gain) for band, gain in zip(bands, gains, strict=True)]
     return [band.reshape(*x.shape[:-1], band.shape[-1]) for band in bands]
@@ -79,9 +77,7 @@ def dwt_bands(x: Tensor, wavelet: str = "db4", levels: int = 5, mode: str = "sym
     wavelet, levels, mode = options = _checked(length, wavelet, levels, mode)
     rows = x.reshape(-1, length)
     offset = offset_of(rows)
-    if use_cpu_path(x):
-        bands = wavelet_cpu.dwt_bands(rows, offset, *options)
-    else:
+    if (bands := on_cpu(wavelet_cpu.dwt_bands, rows, offset, *options)) is None:
         bands = _reconstruct(rows - offset, *options)
         bands[:, 0] += offset
     if _leaks(length, *options):

@@ -1,19 +1,23 @@
 """A batch of windows, and the intermediates that its measures share."""
 
 from collections.abc import Callable, Hashable
+from statistics import NormalDist
 from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int
+from eeg_torch.functional.cpu import ranks, sums
+from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.functional.lazy import lazy
-from eeg_torch.functional.reductions import mean_product
-from eeg_torch.functional.sorting import Ranks
+from eeg_torch.functional.sorting import sorted_along_time
 
 Shared = TypeVar("Shared")
 
 DEFAULT_MEMORY_MB = 512
+# A shorter window is sorted in registers, which is quicker than a search for its quantiles.
+_FEWEST_SEARCHED = 200
 
 
 def split_windows(x: Tensor, windows: int, name: str = "The signal") -> Tensor:
@@ -49,7 +53,6 @@ class Window:
         self.sfreq = sfreq
         self.memory_mb = memory_mb
         self.length = values.shape[-1]
-        self._ranks = Ranks(values)
         self._shared: dict[Hashable, Any] = {}
 
     def shared(self, compute: Callable[..., Shared], *arguments: Hashable) -> Shared:
@@ -70,17 +73,26 @@ class Window:
                 "Use a longer signal, or fewer windows or levels."
             )
 
-    @property
+    @lazy
     def sorted(self) -> Tensor:
-        return self._ranks.sorted
+        return sorted_along_time(self.values)
+
+    @lazy
+    def _summary(self) -> sums.Summary | None:
+        return on_cpu(sums.summarise, self.values)
+
+    @lazy
+    def step_sums(self) -> sums.Steps | None:
+        """From a CPU's kernel, for two samples or more; else None."""
+        return self._summary and on_cpu(sums.step_sums, self.values, self.scale, self._summary.rest)
 
     @lazy
     def minimum(self) -> Tensor:
-        return self.values.amin(-1)
+        return self._summary.minimum if self._summary else self.values.amin(-1)
 
     @lazy
     def maximum(self) -> Tensor:
-        return self.values.amax(-1)
+        return self._summary.maximum if self._summary else self.values.amax(-1)
 
     @lazy
     def range(self) -> Tensor:
@@ -95,12 +107,16 @@ class Window:
     def _rest_and_centred(self) -> tuple[Tensor, Tensor]:
         # Taking a sample off first is exact on a large offset, and leaves true zeros in a flat window.
         shifted = self.values - self.values[..., :1]
-        rest = shifted.mean(-1, keepdim=True)
+        rest = self._summary.rest[..., None] if self._summary else shifted.mean(-1, keepdim=True)
         return rest.squeeze(-1), shifted.sub_(rest)
 
     @lazy
     def mean(self) -> Tensor:
-        return self.values[..., 0] + self._rest_and_centred[0]
+        return self.values[..., 0] + (self._summary.rest if self._summary else self._rest_and_centred[0])
+
+    @lazy
+    def mean_abs(self) -> Tensor:
+        return self._summary.mean_abs if self._summary else self.values.abs().mean(-1)
 
     @property
     def centred(self) -> Tensor:
@@ -125,10 +141,12 @@ class Window:
         return self.shared(Window._moment, order)
 
     def _moment(self, order: int) -> Tensor:
+        if self._summary and order in (2, 3, 4):
+            return (self._summary.second, self._summary.third, self._summary.fourth)[order - 2]
         if order == 2:
-            return mean_product(self.unit, self.unit)
+            return self._unit_squared.mean(-1)
         if order in (3, 4):
-            return mean_product(self._unit_squared, self.unit if order == 3 else self._unit_squared)
+            return (self._unit_squared * (self.unit if order == 3 else self._unit_squared)).mean(-1)
         return self.unit.pow(order).mean(-1)
 
     def std(self, ddof: int = 1) -> Tensor:
@@ -144,11 +162,25 @@ class Window:
 
     def _quantile(self, q: float) -> Tensor:
         rank, fraction = divmod(q * (self.length - 1), 1)
-        value = self._ranks.at(int(rank))
-        if fraction:
-            value = torch.lerp(value, self._ranks.at(int(rank) + 1), fraction)
+        pair = self._searched(int(rank))
+        if pair is None:
+            pair = self.sorted[..., int(rank) : int(rank) + 2]
+        value = torch.lerp(pair[..., 0], pair[..., 1], fraction) if fraction else pair[..., 0]
         # Ranks would hide a NaN, and the maximum passes it on.
         return value.clamp(max=self.maximum)
+
+    def _searched(self, rank: int) -> Tensor | None:
+        is_worth_it = (
+            self.length >= _FEWEST_SEARCHED and rank + 1 < self.length and "sorted" not in vars(self)
+        )
+        if not (is_worth_it and self._summary and self._is_finite):
+            return None
+        guess = self.mean.add(self.std(), alpha=NormalDist().inv_cdf((rank + 1) / self.length))
+        return on_cpu(ranks.neighbours_at, self.values, rank, guess, self.std(), self.minimum, self.maximum)
+
+    @lazy
+    def _is_finite(self) -> bool:
+        return bool(self.std().sum().isfinite())
 
     def keep_nan(self, value: Tensor) -> Tensor:
         """``value``, but NaN for a window that holds one. Ranks and counts would hide it."""

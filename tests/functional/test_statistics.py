@@ -11,7 +11,7 @@ from eeg_torch.errors import EEGTorchError
 from eeg_torch.functional import statistics, window_stats
 from eeg_torch.functional.cpu.chunks import map_chunks
 from eeg_torch.functional.dispatch import portable_path
-from eeg_torch.functional.sorting import Ranks
+from eeg_torch.functional.window import Window
 from eeg_torch.functional.window import Window
 from tests.functional.contract import contract_suite, noise
 
@@ -96,14 +96,15 @@ class TestValues:
         assert torch.equal(window_stats(x, 2, ALL).isnan(), expected)
 
 
-@pytest.mark.parametrize("samples", [257, 512, 513, 601, 1026])
+@pytest.mark.parametrize("samples", [129, 257, 1025])
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
 def test_every_rank_of_a_long_row_matches_a_full_sort(samples, dtype):
     ramp = torch.arange(samples, dtype=torch.float64)
     x = torch.stack([noise(samples), noise(samples).round(), ramp, -ramp, 0 * ramp]).to(dtype)
-    ranks = Ranks(x)
-    assert torch.equal(torch.stack([ranks.at(rank) for rank in range(samples)], -1), x.sort().values)
-    assert torch.equal(ranks.sorted, x.sort().values)
+    window = Window(x)
+    ranks = [window.quantile(rank / (samples - 1)) for rank in range(samples)]
+    assert torch.equal(torch.stack(ranks, -1), x.sort().values)
+    assert torch.equal(window.sorted, x.sort().values)
 
 
 def test_gradients_are_right_and_finite_on_a_flat_window():

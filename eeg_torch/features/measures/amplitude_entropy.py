@@ -10,6 +10,8 @@ from torch.nn.functional import pad
 from eeg_torch.errors import require_int
 from eeg_torch.features.parts import FlatValue, register_measure
 from eeg_torch.functional.constants import constant
+from eeg_torch.functional.cpu import ranks, sums
+from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.functional.window import Window
 
 
@@ -17,9 +19,13 @@ def _log_square(c: float) -> float:
     return 2 * math.log(abs(c)) if c else 0.0
 
 
-def _log_squares(window: Window) -> Tensor:
+def _log_square_sums(window: Window) -> Tensor:
+    """(..., 2): Σ ln x², and Σ x²·ln x²."""
+    if (found := on_cpu(sums.log_square_sums, window.values)) is not None:
+        return found
     magnitude = window.values.abs()
-    return 2 * magnitude.masked_fill(magnitude == 0, 1).log()
+    logarithms = magnitude.masked_fill(magnitude == 0, 1).log()
+    return 2 * torch.stack([logarithms.sum(-1), (window.values.square() * logarithms).sum(-1)], -1)
 
 
 @register_measure(
@@ -29,7 +35,7 @@ def _log_squares(window: Window) -> Tensor:
     flat=FlatValue("−n·c²·ln c²", lambda c, n: -n * c**2 * _log_square(c)),
 )
 def shannon_entropy(window: Window) -> Tensor:
-    return -(window.values.square() * window.shared(_log_squares)).sum(-1)
+    return -window.shared(_log_square_sums)[..., 1]
 
 
 @register_measure(
@@ -39,7 +45,7 @@ def shannon_entropy(window: Window) -> Tensor:
     flat=FlatValue("n·ln c²", lambda c, n: n * _log_square(c)),
 )
 def log_energy_entropy(window: Window) -> Tensor:
-    return window.shared(_log_squares).sum(-1)
+    return window.shared(_log_square_sums)[..., 0]
 
 
 def _dither(samples: int) -> np.ndarray:
@@ -70,7 +76,15 @@ def _untied(window: Window) -> tuple[Tensor, Tensor]:
 def knn_entropy(window: Window, k: int = 11) -> Tensor:
     k, n = require_int("The k of knn_entropy", k), window.length
     window.require_length(k + 1, f"knn_entropy with k={k}")
-    ordered, resolution = window.shared(_untied)
+    mean_log = on_cpu(ranks.mean_log_radius, window.sorted, _dither(n), k)
+    if mean_log is None:
+        mean_log = _mean_log_radius(window, k)
+    digamma_difference = math.fsum(1 / i for i in range(k, n))
+    return window.keep_nan(window.unless_flat(mean_log + math.log(2) + digamma_difference))
+
+
+def _mean_log_radius(window: Window, k: int) -> Tensor:
+    n, (ordered, resolution) = window.length, window.shared(_untied)
     # A value and its k nearest are k + 1 neighbours in sorted order: try each place that it can take there.
     lowest, highest = ordered[..., :-k], ordered[..., k:]
     radius = torch.full_like(ordered, torch.inf)
@@ -79,6 +93,4 @@ def knn_entropy(window: Window, k: int = 11) -> Tensor:
         reach = torch.maximum(ordered[..., span] - lowest, highest - ordered[..., span])
         radius[..., span].clamp_(max=reach)
     # Rounding can join scattered values again.
-    mean_log = radius.clamp(min=resolution / n**2).log().mean(-1)
-    digamma_difference = math.fsum(1 / i for i in range(k, n))
-    return window.keep_nan(window.unless_flat(mean_log + math.log(2) + digamma_difference))
+    return radius.clamp(min=resolution / n**2).log().mean(-1)

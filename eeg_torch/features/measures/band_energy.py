@@ -8,6 +8,8 @@ from torch import Tensor
 from eeg_torch.errors import require_flag, require_int
 from eeg_torch.features.measures.options import band_edges
 from eeg_torch.features.parts import Values, register_measure
+from eeg_torch.functional.cpu import sums
+from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.functional.energy_separation import teager_energy
 from eeg_torch.functional.fir_bands import band_energies
 from eeg_torch.functional.wavelet_transform import dwt
@@ -70,17 +72,15 @@ def wavelet_coef_energy(window: Window, wavelet: str = "db4", levels: int | None
 )
 def teager_kaiser_energy(window: Window, wavelet: str = "db4", levels: int | None = None) -> Values:
     bands = _coefficients(window, wavelet, levels)
-    approximation, *details = bands.values()
-    values = _mean_and_std(teager_energy(approximation)[..., 1:-1])
-    for detail in details:
-        # A detail has no offset, so the plain form is exact enough, and quicker.
-        inner = detail[..., 1:-1]
-        values += _mean_and_std((inner * inner).addcmul_(detail[..., :-2], detail[..., 2:], value=-1))
+    values = torch.cat([_teager_moments(band) for band in bands.values()], -1)
     names = [f"{band}_{statistic}" for band in bands for statistic in ("mean", "std")]
-    return Values(window.unless_flat(torch.stack(values, -1)), names)
+    return Values(window.unless_flat(values), names)
 
 
-def _mean_and_std(x: Tensor) -> list[Tensor]:
-    mean = x.mean(-1)
-    deviation = torch.linalg.vector_norm(x - mean.unsqueeze(-1), dim=-1)
-    return [mean, deviation / max(x.shape[-1] - 1, 1) ** 0.5]
+def _teager_moments(band: Tensor) -> Tensor:
+    if band.shape[-1] > 2 and (found := on_cpu(sums.teager_moments, band)) is not None:
+        return found
+    energy = teager_energy(band)[..., 1:-1]
+    mean = energy.mean(-1)
+    deviation = torch.linalg.vector_norm(energy - mean.unsqueeze(-1), dim=-1)
+    return torch.stack([mean, deviation / max(energy.shape[-1] - 1, 1) ** 0.5], -1)

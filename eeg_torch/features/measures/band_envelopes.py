@@ -10,6 +10,8 @@ from eeg_torch.errors import EEGTorchError, require_int
 from eeg_torch.features.parts import Values, register_measure
 from eeg_torch.functional.constants import constant
 from eeg_torch.functional.continuation import continued_frequencies, continued_spectrum
+from eeg_torch.functional.cpu.kernels import on_cpu
+from eeg_torch.functional.cpu.sums import envelope_means
 from eeg_torch.functional.window import Window
 
 _OCTAVES = 7  # from 1 Hz
@@ -29,13 +31,21 @@ def _response(samples: int, sfreq: float, centre: float, width: float, bins: int
     return np.pad(gains, (1, 0)) / (samples - 1)
 
 
-def _describe(analytic: Tensor) -> Tensor:
-    """(..., time) to (..., statistic)."""
-    power = (analytic.real.square() + analytic.imag.square()).add_(_FLOOR**2)
-    mean_power = power.mean(-1)
-    relative = power / mean_power.unsqueeze(-1)
-    crest, bursts = -relative.sqrt().mean(-1).log(), relative.square().mean(-1).log()
-    return torch.stack([mean_power.log() / 2, power.log().mean(-1) / 2, crest, bursts], -1)
+def _sines(window: Window) -> Tensor:
+    """The continued signal is odd, so its spectrum is imaginary."""
+    return continued_spectrum(window.unit).imag.contiguous()
+
+
+def _envelope_means(sines: Tensor, gains: Tensor, points: int) -> Tensor:
+    """(..., 4): the means of p, √p, p² and ln p, with p the power of the band's analytic signal."""
+    if (found := on_cpu(envelope_means, sines, gains, points, _FLOOR**2)) is not None:
+        return found
+    # The FFT of real weights is that signal but for its phase. The period's second half is the continuation.
+    analytic = torch.fft.rfft(sines[..., : len(gains)] * gains, points)[..., :-1]
+    power = torch.view_as_real(analytic).square().sum(-1).add_(_FLOOR**2)
+    return torch.stack(
+        [power.mean(-1), power.sqrt().mean(-1), power.square().mean(-1), power.log().mean(-1)], -1
+    )
 
 
 @register_measure(
@@ -54,17 +64,16 @@ def band_envelopes(window: Window, per_octave: int = 4) -> Values:
         raise EEGTorchError(
             f"band_envelopes needs a rate above 2 Hz, not {window.sfreq:g}. Check sfreq, or use fewer levels."
         )
-    width, spectrum = _WIDTH / per_octave, continued_spectrum(window.unit)
-    described = []
+    width, sines, means = _WIDTH / per_octave, window.shared(_sines), []
     for centre in centres:
         top = centre * 2 ** (_REACH * width) / (window.sfreq / 2)
         bins = min(window.length, math.ceil(top * window.length) + 1)
-        gains = constant(window.unit, _response, window.length, window.sfreq, centre, width, bins)
-        # A slow band needs few points, and the second half of the period is the continuation.
-        points = max(_FEWEST_POINTS, 1 << (bins - 2).bit_length())
-        analytic = torch.fft.ifft(spectrum[..., :bins] * gains, points, norm="forward")
-        described.append(_describe(analytic[..., : points // 2]))
-    levels, shapes = torch.stack(described, -2).split(2, -1)
+        gains = constant(sines, _response, window.length, window.sfreq, centre, width, bins)
+        points = max(_FEWEST_POINTS, 1 << (bins - 2).bit_length())  # a slow band needs few
+        means.append(_envelope_means(sines, gains[:points], points))
+    power, size, square, logarithm = torch.stack(means, -2).unbind(-1)
+    levels = torch.stack([power.log(), logarithm], -1) / 2
+    shapes = torch.stack([power.sqrt() / size, square / power / power], -1).log()
     statistics = torch.cat([levels + window.scale.log()[..., None, None], shapes], -1)
     columns = torch.cat([statistics.flatten(-2), levels.diff(dim=-2).flatten(-2)], -1)
     names = [f"{centre:.4g}hz_{name}" for centre in centres for name in _STATISTICS]

@@ -11,6 +11,8 @@ from eeg_torch.features.measures.options import limited
 from eeg_torch.features.measures.waveform import line_length, steps
 from eeg_torch.features.parts import register_measure
 from eeg_torch.functional.constants import constant
+from eeg_torch.functional.cpu import scaling
+from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.functional.pieces import by_rows
 from eeg_torch.functional.reductions import power_law_exponent, ratio, running_sum
 from eeg_torch.functional.window import Window, root
@@ -40,13 +42,11 @@ def petrosian_fd(window: Window) -> Tensor:
     return math.log(window.length) / (math.log(window.length) - (0.4 * turns / window.length).log1p())
 
 
-def _higuchi_weights(samples: int, k: int, skip_last: bool) -> np.ndarray:
-    """What each step over k samples adds to the mean normalised length of the k curves."""
-    steps_in_curve = (samples - 1 - np.arange(samples - k) % k) // k
-    weights = (samples - 1) / (steps_in_curve * k**3)
-    if skip_last:
-        weights[-k:] = 0
-    return weights
+def _higuchi_weights(samples: int, kmax: int, skip_last: bool) -> np.ndarray:
+    """(k, start): what each step over k samples adds to the mean normalised length of the k curves."""
+    k, start = np.arange(1, kmax + 1)[:, None], np.arange(samples)
+    steps_in_curve = (samples - 1 - start % k) // k
+    return (samples - 1) / (steps_in_curve * k**3) * (start < samples - k * (1 + skip_last))
 
 
 @register_measure(
@@ -61,10 +61,10 @@ def higuchi_fd(window: Window, kmax: int | None = None, skip_last: bool = False)
     window.require_length(4 + spare, "higuchi_fd")
     x, n = window.values, window.length
     strides = tuple(range(1, limited(window, "The kmax of higuchi_fd", kmax, 10, (n - spare) // 2, 2) + 1))
-    lengths = [
-        (x[..., k:] - x[..., :-k]).abs_() @ constant(x, _higuchi_weights, n, k, skip_last) for k in strides
-    ]
-    relative = torch.stack(lengths, -1) / window.scale.unsqueeze(-1)
+    weights = constant(x, _higuchi_weights, n, len(strides), skip_last)
+    if (lengths := on_cpu(scaling.curve_lengths, x, weights)) is None:
+        lengths = torch.stack([(x[..., k:] - x[..., :-k]).abs_() @ weights[k - 1, :-k] for k in strides], -1)
+    relative = lengths / window.scale.unsqueeze(-1)
     return window.unless_flat(-power_law_exponent(strides, relative), 1)
 
 
@@ -120,14 +120,14 @@ def hurst_exp(window: Window) -> Tensor:
     window.require_length(3, "hurst_exp")
     spans = _hurst_spans(window.length)
 
-    def corrected(rows: Tensor) -> Tensor:
+    def mean_ranges(rows: Tensor) -> Tensor:
         rows = rows.double()
         sums, counts = zip(*(_rescaled_range(rows, span) for span in spans), strict=True)
-        return ratio(torch.stack(sums, -1), torch.stack(counts, -1).double()) * constant(
-            rows, _corrections, spans
-        )
+        return ratio(torch.stack(sums, -1), torch.stack(counts, -1).double())
 
-    return power_law_exponent(spans, by_rows(corrected, window.values, 96 * window.length, window.memory_mb))
+    if (ranges := on_cpu(scaling.mean_rescaled_ranges, window.values, spans)) is None:
+        ranges = by_rows(mean_ranges, window.values, 96 * window.length, window.memory_mb)
+    return power_law_exponent(spans, ranges * constant(ranges, _corrections, spans))
 
 
 def _fluctuation_spans(samples: int) -> tuple[int, ...]:

@@ -12,6 +12,9 @@ _SOURCE = "Brennan et al. 2001"
 
 def _semi_axis(window: Window, sign: int) -> Tensor:
     window.require_length(2, "A Poincaré plot")
+    if found := window.step_sums:
+        spread = found.first_spread if sign < 0 else found.pair_spread
+        return (spread / (2 * max(window.length - 2, 1))).sqrt() * window.scale
     x = window.centred
     return window.derive(x[..., 1:].add(x[..., :-1], alpha=sign)).std() / math.sqrt(2)
 

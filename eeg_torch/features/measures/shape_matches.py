@@ -14,11 +14,12 @@ from torch.nn.functional import avg_pool1d
 from eeg_torch.errors import require_int
 from eeg_torch.features.parts import Values, register_measure
 from eeg_torch.functional.constants import constant
+from eeg_torch.functional.cpu.kernels import on_cpu
+from eeg_torch.functional.cpu.matches import POINTS, mean_matches
 from eeg_torch.functional.pieces import fitting
 from eeg_torch.functional.reductions import ratio
 from eeg_torch.functional.window import Window, root
 
-_POINTS = 11
 _LEAST_MATCH = 0.45
 # The time between a shape's points, in s, is a power of two of samples within these.
 _SHORTEST_STEP, _LONGEST_STEP = 1 / 350, 1 / 5.4
@@ -35,7 +36,7 @@ def _dilations(sfreq: float) -> list[int]:
 def _shapes(count: int, seed: int, dilation: int, source: int) -> np.ndarray:
     """(2 * count, point), of zero mean and unit length: the shapes, and then their negatives."""
     # RandomState's stream is frozen across versions of NumPy, which saved models rely on.
-    shapes = np.random.RandomState([seed, dilation, source]).standard_normal((count, _POINTS))
+    shapes = np.random.RandomState([seed, dilation, source]).standard_normal((count, POINTS))
     shapes -= shapes.mean(1, keepdims=True)
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
     return np.concatenate([shapes, -shapes])
@@ -45,18 +46,20 @@ def _mirrored(samples: int, length: int) -> np.ndarray:
     return np.pad(np.arange(samples), (0, length - samples), "reflect")
 
 
-def _snippets(signals: Tensor, dilation: int, source: int) -> Tensor:
-    """(signal, time) to (signal, point, start). A signal too short for a few snippets is mirrored."""
-    needed = (_POINTS + 2) * dilation
+def _at_one_scale(signals: Tensor, shapes: Tensor, dilation: int, source: int, memory_mb: float) -> Tensor:
+    """(signal, time) to (signal, shape). A signal too short for a few snippets is mirrored."""
+    needed = (POINTS + 2) * dilation
     if signals.shape[-1] < needed:
         signals = signals[:, constant(signals, _mirrored, signals.shape[-1], needed)]
+    width, hop = max(1, dilation // 2), max(1, dilation // _STARTS_PER_STEP)
+    step, positive = dilation // hop, shapes[: len(shapes) // 2]
+    if (found := on_cpu(mean_matches, signals, positive, source, width, hop, step, _LEAST_MATCH)) is not None:
+        return found
     if source:
         signals = signals.diff()
-    hop = max(1, dilation // _STARTS_PER_STEP)
-    if dilation > 2:
-        signals = avg_pool1d(signals.unsqueeze(1), dilation // 2, hop).squeeze(1)
-    step = dilation // hop
-    return signals.unfold(-1, (_POINTS - 1) * step + 1, 1)[..., ::step].mT
+    if width > 1:
+        signals = avg_pool1d(signals.unsqueeze(1), width, hop).squeeze(1)
+    return _mean_matches(signals.unfold(-1, (POINTS - 1) * step + 1, 1)[..., ::step].mT, shapes, memory_mb)
 
 
 def _weighted_sums(snippets: Tensor, shapes: Tensor) -> Tensor:
@@ -71,7 +74,7 @@ def _weighted_sums(snippets: Tensor, shapes: Tensor) -> Tensor:
 
 
 def _mean_matches(snippets: Tensor, shapes: Tensor, memory_mb: float) -> Tensor:
-    starts = fitting(snippets, (len(shapes) + 3 * _POINTS) * snippets.dtype.itemsize, memory_mb)
+    starts = fitting(snippets, (len(shapes) + 3 * POINTS) * snippets.dtype.itemsize, memory_mb)
     sums = torch.cat(
         [
             torch.stack([_weighted_sums(piece, shapes) for piece in signals.split(starts, -1)]).sum(0)
@@ -98,6 +101,6 @@ def shape_matches(window: Window, shapes: int = 32, seed: int = 0) -> Values:
     for dilation in _dilations(window.sfreq):
         for source, label in enumerate(_SOURCES):
             kernels = constant(signals, _shapes, shapes, seed, dilation, source)
-            means.append(_mean_matches(_snippets(signals, dilation, source), kernels, window.memory_mb))
+            means.append(_at_one_scale(signals, kernels, dilation, source, window.memory_mb))
             names += [f"d{dilation}_{label}_{sign}{index + 1}" for sign in "pn" for index in range(shapes)]
     return Values(root(torch.cat(means, -1)).view(*window.values.shape[:-1], len(names)), names)

@@ -8,6 +8,8 @@ from torch.nn.functional import hardshrink
 
 from eeg_torch.errors import EEGTorchError, require_flag, require_number
 from eeg_torch.features.parts import THE_CONSTANT, Values, register_measure
+from eeg_torch.functional.cpu import sums
+from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.functional.reductions import ratio
 from eeg_torch.functional.statistics import STATISTICS
 from eeg_torch.functional.window import Window, root
@@ -45,7 +47,10 @@ def pearson_kurtosis(window: Window) -> Tensor:
 
 
 def _mean_step(window: Window) -> Tensor:
-    return window.shared(steps).abs().mean(-1)
+    window.require_length(2, "A measure of the steps between samples")
+    return (
+        window.step_sums.mean_abs * window.scale if window.step_sums else window.shared(steps).abs().mean(-1)
+    )
 
 
 @register_measure("line_length", formula="mean abs(x[i+1] − x[i])", source="Esteller et al. 2001", flat=0)
@@ -60,8 +65,11 @@ def line_length(window: Window) -> Tensor:
     flat=0,
 )
 def zero_crossings(window: Window, demean: bool = False) -> Tensor:
-    signs = hardshrink(window.centred if require_flag("demean", demean) else window.values, _ZERO).sign_()
-    # 1 where a sign gives way to zero or to its opposite. Floats are faster than booleans on a CPU.
+    x = window.centred if require_flag("demean", demean) else window.values
+    if (found := on_cpu(sums.sign_changes, x, _ZERO)) is not None:
+        return window.unless_flat(found)
+    signs = hardshrink(x, _ZERO).sign_()
+    # 1 where a sign gives way to zero or to its opposite.
     ends = (signs[..., :-1] - signs[..., 1:]).mul_(signs[..., :-1]).sign_()
     return window.unless_flat(ends.sum(-1) + (signs[..., 0] == 0))
 
@@ -69,29 +77,35 @@ def zero_crossings(window: Window, demean: bool = False) -> Tensor:
 def _mobilities(window: Window, prepend_zero: bool) -> tuple[Tensor, Tensor]:
     """Those of the signal and of its steps."""
     window.require_length(3, "A Hjorth parameter")
-    first = window.shared(steps)
-    second = first.diff()
+    n, (first, second) = window.length, _step_variances(window)
     if not prepend_zero:
-        of_first = window.derive(first).std(ddof=0)
-        return ratio(of_first, window.std(ddof=0)), ratio(window.derive(second).std(ddof=0), of_first)
+        return root(ratio(first, window.moment(2))), root(ratio(second, first))
 
     # A leading zero adds a term or two to each sum of squares, and steps add up to the last value.
-    n = window.length
-    start, end = window.values[..., 0].double(), window.values[..., -1].double()
-    of_signal = window.std(ddof=0).double().square() + window.mean.double().square() / (n + 1)
-    first_squares = start.square() + _sum_of_squares(first)
-    second_squares = start.square() + (first[..., 0] - start).square() + _sum_of_squares(second)
+    ends = torch.cat([window.values[..., :2], window.values[..., -2:]], -1).double() / window.scale.unsqueeze(
+        -1
+    )
+    start, end = ends[..., 0], ends[..., 3]
+    first_step, last_step = ends[..., 1] - start, end - ends[..., 2]
+    of_signal = window.moment(2).double() + (window.mean.double() / window.scale).square() / (n + 1)
+    first_squares = start.square() + (n - 1) * first.double() + (end - start).square() / (n - 1)
+    second_squares = start.square() + (first_step - start).square()
+    second_squares = second_squares + (n - 2) * second.double() + (last_step - first_step).square() / (n - 2)
     of_first = (first_squares - end.square() / n) / (n - 1)
     of_first_after_zero = (first_squares - end.square() / (n + 1)) / n
-    of_second = (second_squares - first[..., -1].double().square() / n) / (n - 1)
+    of_second = (second_squares - last_step.square() / n) / (n - 1)
     return (
         root(ratio(of_first, of_signal).clamp(min=0)),
         root(ratio(of_second, of_first_after_zero).clamp(min=0)),
     )
 
 
-def _sum_of_squares(x: Tensor) -> Tensor:
-    return torch.linalg.vector_norm(x, dim=-1).double().square()
+def _step_variances(window: Window) -> tuple[Tensor, Tensor]:
+    """Of the steps and of their steps, in units of the range."""
+    if found := window.step_sums:
+        return found.first_spread / (window.length - 1), found.second_spread / (window.length - 2)
+    first, scale = window.shared(steps), window.scale.unsqueeze(-1)
+    return (first / scale).var(-1, correction=0), (first.diff() / scale).var(-1, correction=0)
 
 
 @register_measure(
@@ -138,8 +152,8 @@ def decorr_time(window: Window) -> Tensor:
 def periodicity(window: Window, longest_s: float = 0.8) -> Tensor:
     lags = int(require_number("longest_s", longest_s, above=0) * window.sfreq)
     spectrum = torch.fft.rfft(window.unit, 2 * window.length)
-    sums = torch.fft.irfft(spectrum * spectrum.conj(), 2 * window.length)[
+    lagged = torch.fft.irfft(spectrum * spectrum.conj(), 2 * window.length)[
         ..., : max(1, min(lags, window.length))
     ]
-    after_a_trough = (sums < 0).cumsum(-1) > 0
-    return window.unless_flat(ratio((sums * after_a_trough).amax(-1), sums[..., 0]))
+    after_a_trough = (lagged < 0).cumsum(-1) > 0
+    return window.unless_flat(ratio((lagged * after_a_trough).amax(-1), lagged[..., 0]))

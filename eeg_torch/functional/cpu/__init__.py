@@ -1,1 +1,1 @@
-"""The CPU's faster ways, and their threads."""
+"""Compiled kernels and their threads. A kernel's reference is the torch code at the place that calls it."""

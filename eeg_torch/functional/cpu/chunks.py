@@ -10,13 +10,14 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from itertools import count
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
+from numpy.typing import DTypeLike
 from torch import Tensor
 
 from eeg_torch.functional.cpu.blas_threads import blas_on_one_core
@@ -27,11 +28,13 @@ Result = TypeVar("Result")
 
 # Threads hand the interpreter over at every call, so a chunk pays even somewhat beyond the cache.
 _CHUNK_BYTES = 2**21
+_KERNEL_BYTES = 2**24  # a kernel keeps each row in cache by itself
 _FEWEST_BYTES_PER_THREAD = 2**19
 # The FFT vectorises over rows, and is slow for those left over from a group.
 _ROW_GROUP = 8
 # NumPy copies rows shorter than its buffer through it, which for all but the shortest is slower.
 _BUFFER_ITEMS = 128
+_CACHE_LINE = 64
 
 
 def rows_per_chunk(rows: int, row_bytes: float, chunk_bytes: float) -> int:
@@ -67,6 +70,7 @@ def map_rows(
     inputs: Sequence[Tensor],
     shapes: Sequence[Sequence[int]],
     chunk_bytes: int = _CHUNK_BYTES,
+    dtype: DTypeLike | None = None,
 ) -> list[Tensor]:
     """A result ``(..., *shape)`` for each shape, from CPU tensors ``(..., time)`` with the same leading axes.
 
@@ -76,7 +80,7 @@ def map_rows(
     arrays = [x.reshape(-1, x.shape[-1]).numpy(force=True) for x in inputs]
     rows, leading = arrays[0], inputs[0].shape[:-1]
     # NumPy asks for huge pages, which makes the first write to a large result much cheaper.
-    results = [np.empty((len(rows), *shape), rows.dtype) for shape in shapes]
+    results = [np.empty((len(rows), *shape), dtype or rows.dtype) for shape in shapes]
     step = rows_per_chunk(len(rows), rows.shape[1] * rows.itemsize, chunk_bytes)
     if step > _ROW_GROUP:
         step += -step % _ROW_GROUP
@@ -87,8 +91,38 @@ def map_rows(
             np.setbufsize(_BUFFER_ITEMS)  # until the end of `errstate`
             work(*(array[start : start + step] for array in (*arrays, *results)))
 
-    map_chunks(fill, range(0, len(rows), step))
+    if torch.get_num_threads() == 1:  # as within a chunk, where entering map_chunks costs more than a kernel
+        for start in range(0, len(rows), step):
+            fill(start)
+    else:
+        map_chunks(fill, range(0, len(rows), step))
     return [torch.from_numpy(result.reshape(*leading, *result.shape[1:])) for result in results]
+
+
+def each_row(
+    kernel: Callable[..., None],
+    inputs: Sequence[Tensor],
+    width: int,
+    *options: object,
+    scratch: Sequence[Any] = (),
+    dtype: DTypeLike | None = None,
+) -> Tensor:
+    """``(..., width)``, filled by ``kernel(*inputs, result, *options, *scratch)``.
+
+    Each scratch array is given as a size, or as a size and a dtype other than that of the first input.
+    """
+
+    def work(*arrays: np.ndarray) -> None:
+        sizes = [size if isinstance(size, tuple) else (size, arrays[0].dtype) for size in scratch]
+        kernel(*map(np.ascontiguousarray, arrays), *options, *(_aligned(*size) for size in sizes))
+
+    return map_rows(work, inputs, [(width,)], _KERNEL_BYTES, dtype)[0]
+
+
+def _aligned(size: int, dtype: DTypeLike) -> np.ndarray:
+    """A vector that straddles two cache lines takes two loads."""
+    room = np.empty(size + _CACHE_LINE, dtype)
+    return room[-room.ctypes.data % _CACHE_LINE // room.itemsize :][:size]
 
 
 @cache
@@ -119,3 +153,15 @@ def _keep_apart(number: int, threads: int) -> None:
         with suppress(OSError):
             cores = sorted(os.sched_getaffinity(0))
             os.sched_setaffinity(0, cores[number % len(cores) :: threads])
+
+
+@contextmanager
+def with_all_cores() -> Iterator[None]:
+    """For an import: a library counts the cores of the thread that loads it, once and for all its users."""
+    with ExitStack() as stack:
+        if sys.platform == "linux":
+            with suppress(OSError):
+                own = os.sched_getaffinity(0)
+                os.sched_setaffinity(0, os.sched_getaffinity(os.getpid()))
+                stack.callback(os.sched_setaffinity, 0, own)
+        yield
