@@ -67,7 +67,6 @@ def comparisons(rows: int, device: torch.device) -> Iterator[Comparison]:
             partial(beside_mne_features, array),
             "one copy",
             x.clone,
-            20,
         )
     few = epochs(max(1, rows // ENTROPY_SHARE), device)
     yield Comparison(
@@ -77,7 +76,6 @@ def comparisons(rows: int, device: torch.device) -> Iterator[Comparison]:
         partial(beside_antropy, few.cpu().double().numpy()),
         "bare sort, with its order",
         few.sort,
-        2,
     )
 
 

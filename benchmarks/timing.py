@@ -41,7 +41,6 @@ class Comparison:
     peer: Job
     floor_name: str = ""
     floor: Job | None = None
-    target: float | None = None
 
 
 def argument_parser(description: str | None) -> argparse.ArgumentParser:
@@ -96,17 +95,14 @@ def _synchronise(device: torch.device) -> None:
 def report(comparisons: Iterable[Comparison], options: argparse.Namespace) -> None:
     """Time the comparisons and print a Markdown table, a row at a time."""
     print(f"{hardware(options.device)}. Milliseconds: best (median) of {options.repeats}.\n")
-    print_header("Work", "eeg_torch", "Peer", "Peer's time", "Ratio", "Target", "Floor", "Floor's time")
+    print_header("Work", "eeg_torch", "Peer", "Peer's time", "Ratio", "Floor", "Floor's time")
     for row in comparisons:
         if options.only.lower() not in row.work.lower():
             continue
         jobs = [row.ours, row.peer, *([row.floor] if row.floor else [])]
         ours, peer, *floor = time_in_turn(jobs, options.device, options.repeats, options.cold)
         ratio = f"{peer.best / ours.best:.2f}x"
-        target = f"{row.target:g}x" if row.target else ""
-        print_row(
-            row.work, ours, row.peer_name, peer, ratio, target, row.floor_name, floor[0] if floor else ""
-        )
+        print_row(row.work, ours, row.peer_name, peer, ratio, row.floor_name, floor[0] if floor else "")
 
 
 def print_header(*titles: str) -> None:

@@ -76,8 +76,7 @@ def bare_ffts(x: Tensor, lengths: Sequence[int]) -> timing.Job:
 
 
 def bare_sort(x: Tensor) -> timing.Job:
-    """The cheapest sort that gives quantiles: on a CPU, that of each half of a window."""
-    return x.sort if x.is_cuda else partial(map_rows, np.sort, [x.unflatten(-1, (2, -1))], [])
+    return x.sort if x.is_cuda else partial(map_rows, np.sort, [x], [])
 
 
 def agreeing(row: Comparison) -> Comparison:
@@ -95,20 +94,16 @@ def comparisons(rows: int, device: torch.device) -> Iterator[Comparison]:
     x = signals(rows, SAMPLES, device)
     array = x.cpu().numpy()
     one_pass = ("one copy", x.clone if x.is_cuda else array.copy)
-    for wavelet, target in (("db4", 2.5), ("db10", None), ("dmey", None)):
+    for wavelet in ("db4", "db10", "dmey"):
         ours, peer = partial(EF.dwt, x, wavelet, 5), partial(pywt.wavedec, array, wavelet, level=5)
-        yield Comparison(f"DWT, {wavelet}, 5 levels", ours, "PyWavelets", peer, *one_pass, target)
+        yield Comparison(f"DWT, {wavelet}, 5 levels", ours, "PyWavelets", peer, *one_pass)
     if find_spec("ptwt"):
         import ptwt
 
         peer = partial(ptwt.wavedec, x, "db4", mode="symmetric", level=5)
         yield Comparison("DWT, db4, 5 levels", partial(EF.dwt, x, "db4", 5), "ptwt", peer, *one_pass)
 
-    for q, levels, samples, target in (
-        (14, 5, SAMPLES, 1.5),
-        (1, 8, SAMPLES, None),
-        (14, 5, SAMPLES + 1, None),
-    ):
+    for q, levels, samples in ((14, 5, SAMPLES), (1, 8, SAMPLES), (14, 5, SAMPLES + 1)):
         batch = signals(rows, samples, device)
         ours, peer = (
             partial(EF.tqwt, batch, q, 3, levels),
@@ -116,7 +111,7 @@ def comparisons(rows: int, device: torch.device) -> Iterator[Comparison]:
         )
         floor = bare_ffts(batch, [band.shape[-1] for band in EF.tqwt(batch[:1], q, 3, levels)])
         work = f"TQWT, Q={q}, J={levels}, {samples} samples"
-        yield Comparison(work, ours, "scipy.fft", peer, "bare FFTs", floor, target)
+        yield Comparison(work, ours, "scipy.fft", peer, "bare FFTs", floor)
 
     yield Comparison(
         f"Ten statistics, {WINDOWS} windows",
@@ -125,7 +120,6 @@ def comparisons(rows: int, device: torch.device) -> Iterator[Comparison]:
         partial(numpy_statistics, array),
         "bare sort",
         bare_sort(x.view(rows, WINDOWS, -1)),
-        5,
     )
 
 

@@ -16,6 +16,7 @@ unreadable: error
 cache:
   enabled: true
   dir: null
+  max_gb: 20
 
 hydra:
   # With microseconds, so that jobs started together do not share a folder.

@@ -4,3 +4,4 @@ width: 1.0
 alpha: 0.01
 class_weight: null
 max_rows: 4000
+centres: 2000

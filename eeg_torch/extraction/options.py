@@ -63,9 +63,12 @@ class CacheOptions:
 
     enabled: bool = True  # from Python, false unless the section is given
     dir: str | None = None  # by default $EEG_TORCH_CACHE, or the user's cache folder
+    max_gb: float | None = 20  # beyond this, what was used least recently is dropped; null for no limit
 
     def __post_init__(self) -> None:
         require_flag("cache.enabled", self.enabled)
+        if self.max_gb is not None:
+            require_number("cache.max_gb", self.max_gb, above=0)
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class FeatureStream:
             "conditions": {},  # of each recording: its seconds, its rate, and the means of conditions_of
         }
         self._job = job = extraction.job
-        self.cache = Cache(job.cache.enabled, job.cache.dir)
+        self.cache = Cache(job.cache.enabled, job.cache.dir, job.cache.max_gb)
         self._key = extraction.key
         self._digests: dict[str, str] = {}
         self._starts: dict[str, Recording] | None = None
@@ -77,6 +77,7 @@ class FeatureStream:
                     self._job.progress("Extracting", done, len(place))
                 if any(len(block.start_s) for block in batch):
                     yield self._part(batch)
+        self.cache.shrink()
         self._job.progress("Extracting", len(place), len(place))
         self._conclude(rates - {self.meta["sfreq"]})
 

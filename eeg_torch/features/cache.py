@@ -41,10 +41,13 @@ class Cache:
     Bundles lie on a ``shelf``, a folder named by a key, so that a job reads only the indexes it may need.
     """
 
-    def __init__(self, enabled: bool = True, dir: str | None = None) -> None:
+    def __init__(self, enabled: bool = True, dir: str | None = None, max_gb: float | None = None) -> None:
+        self.max_gb = max_gb
         self.enabled = require_flag("cache.enabled", enabled)
         self.folder = (cache_folder() if dir is None else Path(str(dir)).expanduser()) / "features"
         self._writable = self.enabled
+        self._used: set[str] = set()
+        self._has_grown = False
         self._bundled: dict[str, list[tuple[str, int, int]]] = {}  # each key's (file, offset, size)
 
     def get(self, key: str) -> Stored | None:
@@ -52,8 +55,10 @@ class Cache:
         if self.enabled:
             for place in self._bundled.get(key, ()):
                 if found := _decoded(key, _read(*place)):
+                    self._mark_used(place[0])
                     return found
             if os.access(file := self._file(key[:2], key[2:]), os.R_OK):  # quicker than failing to open it
+                self._mark_used(file)
                 return _decoded(key, _read(file, 0, None))
         return None
 
@@ -103,6 +108,29 @@ class Cache:
         for file in self.files():
             file.unlink(missing_ok=True)
 
+    def shrink(self) -> None:
+        """If this job added to it, drops the files that were used least recently, down to ``max_gb``."""
+        if self.max_gb is None or not self._has_grown:
+            return
+        self._has_grown, listed = False, []
+        for file in self.files():
+            with suppress(OSError):  # another job may be dropping it too
+                status = file.stat()
+                listed += [(status.st_mtime_ns, status.st_size, file)] * (file.suffix != ".lock")
+        excess = sum(size for _, size, _ in listed) - self.max_gb * 2**30
+        for _, size, file in sorted(listed):
+            if excess <= 0:
+                break
+            with suppress(OSError):
+                file.unlink()
+                excess -= size
+
+    def _mark_used(self, file: str) -> None:
+        if file not in self._used:
+            self._used.add(file)
+            with suppress(OSError):
+                os.utime(file)
+
     def _file(self, subfolder: str, name: str) -> str:
         return f"{self.folder}{os.sep}{subfolder}{os.sep}{name}{_ENDING}"  # a Path costs more than a miss
 
@@ -113,6 +141,7 @@ class Cache:
             with draft.open("wb") as stream:
                 stream.writelines(chunks)
             draft.replace(file)
+            self._has_grown = True
         except OSError as error:
             self._writable = False
             with suppress(OSError):

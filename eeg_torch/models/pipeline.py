@@ -16,6 +16,8 @@ from eeg_torch.functional.precision import full_precision
 from eeg_torch.models.base import HEADS, STEPS, Fold, Head, TrainingRows
 from eeg_torch.models.networks.options import in_subfolder
 from eeg_torch.models.seeding import seeded
+from eeg_torch.models.steps.rescaling import Rescaling
+from eeg_torch.models.steps.selector import Selector
 from eeg_torch.models.tuning import best_candidate, candidates_of, check_tune
 from eeg_torch.registry import Registry, Spec, as_plain, complete_options
 
@@ -138,10 +140,13 @@ def _new_steps(specs: Sequence[Spec]) -> nn.Sequential:
 
 def _fit_steps(steps: nn.Sequential, rows: TrainingRows) -> TrainingRows:
     step: Any
+    is_own_copy = False
     for step in steps:
         step.fit(rows)
+        apply = step.rescale_ if is_own_copy and isinstance(step, Rescaling) else step
         with torch.no_grad():
-            rows = replace(rows, features=step(rows.features))
+            rows = replace(rows, features=apply(rows.features))
+        is_own_copy = isinstance(step, Rescaling | Selector)
     return rows
 
 

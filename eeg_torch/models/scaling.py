@@ -3,12 +3,27 @@
 import torch
 from torch import Tensor
 
+from eeg_torch.functional.cpu.columns import class_moments
+from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.models.chunks import by_columns
+
+
+def mean_and_deviation(features: Tensor) -> tuple[Tensor, Tensor]:
+    """Of each column, in float64."""
+    if found := moments_on_cpu(features, torch.zeros(len(features), dtype=torch.int64, device="cpu"), 1):
+        return found[1][0], (found[2][0] / len(features)).sqrt()
+    mean, deviation = by_columns(_mean_and_deviation, features)
+    return mean, deviation
+
+
+def moments_on_cpu(features: Tensor, labels: Tensor, n_classes: int) -> tuple[Tensor, Tensor, Tensor] | None:
+    """The squares of float64 values could overflow, so those take the torch code."""
+    return on_cpu(class_moments, features, labels, n_classes) if features.dtype == torch.float32 else None
 
 
 def mean_and_gain(features: Tensor) -> tuple[Tensor, Tensor]:
     """Each column's mean and the reciprocal of its SD, in float64. The gain of a constant column is zero."""
-    mean, deviation = by_columns(_mean_and_deviation, features)
+    mean, deviation = mean_and_deviation(features)
     gain = torch.where(deviation > 0, 1 / deviation, 0)
     return mean.clone(), gain.clamp(max=torch.finfo(features.dtype).max)
 

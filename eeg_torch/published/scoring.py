@@ -13,6 +13,7 @@ from eeg_torch.models.base import HEADS, Fold, TrainingRows
 from eeg_torch.models.kernel.codes import class_scores, code_matrix
 from eeg_torch.models.kernel.kernels import scale_gamma
 from eeg_torch.models.pipeline import prepared
+from eeg_torch.models.scaling import mean_and_deviation
 from eeg_torch.models.seeding import seeded
 from eeg_torch.published.rows import Rows, values_past
 from eeg_torch.registry import Spec
@@ -92,7 +93,7 @@ def _coded_svm(head: Mapping[str, Any], fold: Fold, solved: dict[tuple[float, ..
     machine: Any = HEADS[name](**options)
     rows, held_out = fold
     x, labels = rows.features.double().cpu(), rows.labels.cpu()
-    gamma = x.new_tensor(1 if machine.kernel.name == "linear" else scale_gamma(x))
+    gamma = x.new_tensor(1 if machine.kernel.name == "linear" else scale_gamma(*mean_and_deviation(x)))
     kernel, to_held_out = (machine.kernel(side, x, gamma) for side in (x, held_out.double().cpu()))
     code = code_matrix(machine.code, rows.n_classes, rows.seed)
     decisions = []

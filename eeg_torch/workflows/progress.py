@@ -2,8 +2,10 @@
 
 import sys
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from html import escape
+from importlib import import_module
 from time import monotonic
 from typing import Any
 
@@ -63,3 +65,23 @@ def _in_notebook() -> Iterator[Progress]:
         yield draw
     finally:
         place.update({"text/plain": ""}, raw=True)
+
+
+@contextmanager
+def importing_meanwhile(module: str, progress: Progress) -> Iterator[Progress]:
+    """``progress``, which also has a thread import ``module`` while a task is under way.
+
+    It begins after the task's first part and is waited for at the last, when the task does its own imports:
+    two threads that import one library at once can leave it half loaded.
+    """
+    with ThreadPoolExecutor(1, "eeg_torch_import") as thread:
+        started: list[Future[Any]] = []
+
+        def told(task: str, done: float, total: float) -> None:
+            if not started and 0 < done < total and module not in sys.modules:
+                started.append(thread.submit(import_module, module))
+            progress(task, done, total)
+            if done >= total:
+                wait(started)
+
+        yield told

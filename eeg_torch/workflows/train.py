@@ -19,10 +19,11 @@ from eeg_torch.report.results import Results
 from eeg_torch.report.training import training_report
 from eeg_torch.versions import versions
 from eeg_torch.workflows.keywords import settings_of
-from eeg_torch.workflows.progress import progress_bars
+from eeg_torch.workflows.progress import importing_meanwhile, progress_bars
 from eeg_torch.workflows.run import RUN_FILES, Run
 from eeg_torch.workflows.settings import TrainSettings
 
+_SLOW_TO_IMPORT = "eeg_torch.models.classifier"  # Lightning and torchmetrics
 _FACTS_OF_DATA = ("sfreq", "channels", "flat_windows", "dropped_windows", "skipped")
 
 
@@ -45,8 +46,8 @@ def run_train(settings: TrainSettings, progress: Progress = no_progress) -> Run:
     if settings.out is not None:
         refuse_overwrite([settings.out / name for name in RUN_FILES], settings.overwrite)
     timings: dict[str, float] = {}
-    with _timed(timings, "features_s"):
-        rows = labelled_rows(settings, progress)
+    with _timed(timings, "features_s"), importing_meanwhile(_SLOW_TO_IMPORT, progress) as told:
+        rows = labelled_rows(settings, told)
     with training_networks(settings, rows):
         with _timed(timings, "cross_validation_s"):
             evaluation = rows.cross_validate(settings.pipeline, settings.cv, settings.seed)

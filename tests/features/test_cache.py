@@ -1,3 +1,4 @@
+import os
 import shutil
 
 import numpy as np
@@ -60,3 +61,16 @@ def test_a_whole_copy_of_an_entry_is_found_beside_a_damaged_one(tmp_path):
         file.write_bytes(whole[:-1])
         assert found_in(tmp_path, entries(range(20))) == 20
         file.write_bytes(whole)
+
+
+def test_what_was_used_least_recently_goes_first(tmp_path):
+    stored = {}, {"x": np.zeros(2**18, np.uint8)}
+    cache = Cache(dir=tmp_path, max_gb=2.5 * 2**-12)
+    keys = [content_key(number) for number in range(3)]
+    for age, key in enumerate(keys[:2]):
+        cache.put(key, stored)
+        os.utime(next(tmp_path.rglob(f"{key[2:]}*")), (age, age))
+    cache.get(keys[0])
+    cache.put(keys[2], stored)
+    cache.shrink()
+    assert [cache.get(key) is not None for key in keys] == [True, False, True]

@@ -12,7 +12,6 @@ from eeg_torch.functional import statistics, window_stats
 from eeg_torch.functional.cpu.chunks import map_chunks
 from eeg_torch.functional.dispatch import portable_path
 from eeg_torch.functional.window import Window
-from eeg_torch.functional.window import Window
 from tests.functional.contract import contract_suite, noise
 
 REFERENCE = {

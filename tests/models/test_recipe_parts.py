@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from sklearn.feature_selection import f_classif
 
 from eeg_torch import EEGTorchError
-from eeg_torch.models.base import HEADS
+from eeg_torch.models.base import HEADS, TrainingRows
 from eeg_torch.models.pipeline import Pipeline
 from tests.models.blobs import blobs, fitted
 
@@ -61,3 +61,20 @@ def test_a_grid_of_kernel_ridges_predicts_as_each_does_alone():
 def test_kernel_ridge_names_a_bad_option(option):
     with pytest.raises(EEGTorchError, match=f"head.{option}"):
         Pipeline([], {"name": "kernel_ridge", option: 0})
+
+
+@pytest.mark.filterwarnings("ignore:There are more training rows")
+def test_past_its_rows_the_recipes_head_stops_growing_and_stays_near_the_exact_one():
+    x = torch.randn(4000, 12, generator=torch.Generator().manual_seed(0))
+    y = (x[:, :4].square().sum(1) + x[:, 4] > 3.5).long()
+
+    def fitted(rows, **options):
+        pipeline = Pipeline(["standardize", "relevance"], {"name": "kernel_ridge", **options})
+        pipeline.fit(TrainingRows(x[:rows], y[:rows], torch.arange(rows), 2))
+        size = sum(tensor.nbytes for tensor in pipeline.state_dict().values())
+        return size, float((pipeline(x[3000:]).argmax(1) == y[3000:]).float().mean())
+
+    before = x.clone()
+    (half, _), (whole, accuracy) = (fitted(rows, max_rows=1000, centres=300) for rows in (1500, 3000))
+    assert half == whole and accuracy == pytest.approx(fitted(3000)[1], abs=0.01)
+    assert torch.equal(x, before)

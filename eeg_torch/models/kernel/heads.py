@@ -19,11 +19,17 @@ from eeg_torch.models.kernel.machines import (
     Machines,
     Problems,
     Solver,
-    choose_landmarks,
     fit_exact,
+)
+from eeg_torch.models.kernel.nystrom import (
+    LinearSolver,
+    choose_centres,
     fit_nystrom,
+    linear_hinge,
+    linear_least_squares,
 )
 from eeg_torch.models.kernel.threads import map_splits
+from eeg_torch.models.scaling import mean_and_deviation
 from eeg_torch.models.weights import ClassWeight, check_class_weight, row_weights
 
 
@@ -31,10 +37,11 @@ class KernelHead(Head):
     """Binary kernel machines with a bias, joined by an output code."""
 
     solver: ClassVar[Solver]
+    linear_solver: ClassVar[LinearSolver]
 
     origin: Tensor  # (column,)
     fitted_gamma: Tensor  # (1,)
-    basis: Tensor  # (basis row, column): support vectors or landmarks, measured from the origin
+    basis: Tensor  # (basis row, column): support vectors or centres, less the origin, in the rows' dtype
     weights: Tensor  # (problem, basis row)
     bias: Tensor  # (problem,)
     sides: Tensor  # (class with rows, problem): the output code
@@ -50,7 +57,8 @@ class KernelHead(Head):
         coef0: float = 1.0,
         class_weight: ClassWeight = None,
         code: str = "one_vs_one",
-        max_rows: int = 10_000,
+        max_rows: int = 5000,
+        centres: int = 2000,
     ) -> None:
         super().__init__()
         self.kernel = Kernel(
@@ -63,6 +71,7 @@ class KernelHead(Head):
         self.class_weight = check_class_weight(class_weight)
         self.code = require_choice("head.code", code, CODES)
         self.max_rows = require_int("head.max_rows", max_rows, at_least=2)
+        self.centres = require_int("head.centres", centres)
 
     @torch.no_grad()
     @full_precision()
@@ -74,13 +83,13 @@ class KernelHead(Head):
         shares[0] = 1
         for share, (train, _) in zip(shares[1:], folds, strict=True):
             share[train] = 1
-        origin, present, problems, machines = self._fit_machines(rows, [self.gamma], self.c * shares)
+        present, problems, machines = self._fit_machines(rows, [self.gamma], self.c * shares)
 
         held_out = torch.cat([rows.labels[:0], *(index for _, index in folds)])
         settings = torch.cat(
             [held_out[:0], *(torch.full_like(index, 1 + fold) for fold, (_, index) in enumerate(folds))]
         )
-        decisions = machines.decide(self.kernel, problems.gammas, problems.x[held_out])[0]
+        decisions = machines.decide(self.kernel, problems.gammas, problems.centred(held_out))[0]
         decisions = decisions[torch.arange(len(held_out), device=held_out.device), settings]
         scores = class_scores(self.code, problems.code, decisions)
 
@@ -88,13 +97,13 @@ class KernelHead(Head):
         support = (weights != 0).any(0)
         self.restore(
             {
-                "origin": origin,
+                "origin": problems.origin,
                 "fitted_gamma": problems.gammas,
-                "basis": machines.basis[support],
+                "basis": machines.basis[support].to(torch.promote_types(rows.features.dtype, torch.float32)),
                 "weights": weights[:, support].contiguous(),
                 "bias": machines.bias[0, 0].clone(),
                 "sides": problems.code,
-                "membership": torch.eye(rows.n_classes, dtype=origin.dtype, device=origin.device)[present],
+                "membership": torch.eye(rows.n_classes, dtype=weights.dtype, device=weights.device)[present],
                 "sharpness": fit_sharpness(scores, problems.labels[held_out], weight_of_row[held_out]),
             }
         )
@@ -102,7 +111,9 @@ class KernelHead(Head):
     def decision_values(self, features: Tensor) -> Tensor:
         """(row, binary problem) in float64, positive for the classes that the code marks with 1."""
         x = features.double() - self.origin
-        return self.kernel.expand(x, self.basis, self.fitted_gamma, self.weights[None])[0] + self.bias
+        return (
+            self.kernel.expand(x, self.basis.double(), self.fitted_gamma, self.weights[None])[0] + self.bias
+        )
 
     def forward(self, features: Tensor) -> Tensor:
         scores = class_scores(self.code, self.sides, self.decision_values(features))
@@ -124,8 +135,8 @@ class KernelHead(Head):
                 gammas = list(dict.fromkeys(heads[member].gamma for member in members))
                 cs = list(dict.fromkeys(heads[member].c for member in members))
                 costs = held_out.new_tensor(cs, dtype=torch.float64)[:, None]
-                origin, present, problems, machines = first._fit_machines(rows, gammas, costs)
-                decisions = machines.decide(first.kernel, problems.gammas, held_out.double() - origin)
+                present, problems, machines = first._fit_machines(rows, gammas, costs)
+                decisions = machines.decide(first.kernel, problems.gammas, held_out - problems.origin)
                 classes = present[class_scores(first.code, problems.code, decisions).argmax(3)]
                 for member in members:
                     result[member] = classes[gammas.index(heads[member].gamma), :, cs.index(heads[member].c)]
@@ -136,35 +147,41 @@ class KernelHead(Head):
 
     def _fit_machines(
         self, rows: TrainingRows, gammas: list[float | None], costs: Tensor
-    ) -> tuple[Tensor, Tensor, Problems, Machines]:
-        """The origin, the classes that have rows, and the problems and machines for (setting, row) costs."""
-        x = rows.features.double()
+    ) -> tuple[Tensor, Problems, Machines]:
+        """The classes that have rows, and the problems and machines for (setting, row) costs."""
+        x = rows.features.to(torch.promote_types(rows.features.dtype, torch.float32))
         if x.numel() == 0 or not torch.stack(x.aminmax()).isfinite().all():
             raise EEGTorchError("A kernel head needs at least one row and one column, all of finite numbers.")
-        scale = scale_gamma(x)
-        values = x.new_tensor([1.0 if self.kernel.name == "linear" else gamma or scale for gamma in gammas])
-        origin = self.kernel.origin(x)
+        mean, deviation = mean_and_deviation(x)
         present, labels = rows.labels.unique(return_inverse=True)
         code = code_matrix(self.code, len(present), rows.seed).to(x.device).contiguous()
-        costs = costs * row_weights(self.class_weight, rows)
-        problems = Problems(x - origin, labels, code, values, costs)
-        self.kernel.require_in_range(problems.x, values)
+        values, costs = self._gammas(gammas, mean, deviation), costs * row_weights(self.class_weight, rows)
+        problems = Problems(x, self.kernel.origin(mean), labels, code, values, costs)
+        self.kernel.require_in_range(x, problems.origin, values)
 
         if len(x) <= self.max_rows or len(present) == 1:
-            return origin, present, problems, fit_exact(problems, self.kernel, type(self).solver)
-        landmarks = choose_landmarks(labels, self.max_rows, rows.seed)
+            return present, problems, fit_exact(problems, self.kernel, type(self).solver)
+        centres = choose_centres(labels, min(self.centres, self.max_rows), rows.seed)
         warn(
-            f"There are more training rows than head.max_rows={self.max_rows}, so the kernel is "
-            "replaced by a Nyström approximation. Raise head.max_rows for the exact solution."
+            f"There are more training rows than head.max_rows={self.max_rows}, so the kernel is replaced by "
+            f"a Nyström approximation on {len(centres)} centres. It can cost some points of accuracy: raise "
+            "head.centres, or head.max_rows for the exact solution."
         )
-        return origin, present, problems, fit_nystrom(problems, self.kernel, type(self).solver, landmarks)
+        return present, problems, fit_nystrom(problems, self.kernel, type(self).linear_solver, centres)
+
+    def _gammas(self, asked: list[float | None], mean: Tensor, deviation: Tensor) -> Tensor:
+        """From the columns' statistics. None stands for ``scale``."""
+        scale = scale_gamma(mean, deviation) if None in asked else None
+        return mean.new_tensor([1.0 if self.kernel.name == "linear" else gamma or scale for gamma in asked])
 
 
 def _full_grids(heads: Sequence[KernelHead]) -> list[list[int]]:
     """The heads' indices in sets, each of which pairs all its gammas with all its values of c."""
     lines = defaultdict(list)
     for index, head in enumerate(heads):
-        lines[(head.kernel, str(head.class_weight), head.code, head.max_rows), head.gamma].append(index)
+        lines[
+            (head.kernel, str(head.class_weight), head.code, head.max_rows, head.centres), head.gamma
+        ].append(index)
     grids = defaultdict(list)
     for (others, _), members in lines.items():
         grids[others, frozenset(heads[member].c for member in members)].extend(members)
@@ -176,6 +193,7 @@ class SVM(KernelHead):
     """Soft-margin support vector machine (Cortes and Vapnik, 1995), solved in the dual."""
 
     solver = solve_hinge
+    linear_solver = linear_hinge
 
 
 @HEADS.register("lssvm")
@@ -183,3 +201,4 @@ class LSSVM(KernelHead):
     """Least-squares support vector machine (Suykens and Vandewalle, 1999), in closed form."""
 
     solver = solve_least_squares
+    linear_solver = linear_least_squares

@@ -12,7 +12,8 @@ KERNELS = ("linear", "poly", "rbf")
 # The most elements in a temporary that can be cut into chunks.
 CHUNK_ELEMENTS = 2**22
 # Below this, products of RBF values become denormal numbers, which are slow.
-_LEAST_EXPONENT = -60.0
+_LEAST_EXPONENT = {torch.float32: -30.0, torch.float64: -60.0}
+_ROWS_AT_ONCE = 1024
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,9 @@ class Kernel:
     degree: int
     coef0: float
 
-    def origin(self, x: Tensor) -> Tensor:
+    def origin(self, mean: Tensor) -> Tensor:
         """What to subtract from every row. It saves digits, and changes nothing but a polynomial machine."""
-        return x.new_zeros(x.shape[1]) if self.name == "poly" else x.mean(0)
+        return torch.zeros_like(mean) if self.name == "poly" else mean
 
     def pairwise(self, a: Tensor, b: Tensor) -> Tensor:
         """Inner products, or minus the squared distances for RBF: (..., row of a, row of b)."""
@@ -37,7 +38,7 @@ class Kernel:
     def finish_(self, scaled: Tensor) -> Tensor:
         """Turn gamma times ``pairwise`` into kernel values, in place."""
         if self.name == "rbf":
-            return scaled.clamp_(min=_LEAST_EXPONENT).exp_()
+            return scaled.clamp_(min=_LEAST_EXPONENT[scaled.dtype]).exp_()
         return scaled.add_(self.coef0).pow_(self.degree) if self.name == "poly" else scaled
 
     def __call__(self, a: Tensor, b: Tensor, gamma: Tensor) -> Tensor:
@@ -52,15 +53,20 @@ class Kernel:
             sums[:, start : start + step] = self.finish_(scaled) @ weights.mT
         return sums
 
-    def require_in_range(self, x: Tensor, gammas: Tensor) -> None:
-        largest = x.square().sum(1).max() * gammas.max()
-        if self.name != "rbf" and not self.finish_(largest) < torch.finfo(torch.float32).max ** 0.75:
+    def require_in_range(self, x: Tensor, origin: Tensor, gammas: Tensor) -> None:
+        if self.name == "rbf":
+            return
+        largest = torch.stack(
+            [(part - origin).square().sum(1).max() for part in x.split(_ROWS_AT_ONCE)]
+        ).max()
+        if not self.finish_(largest * gammas.max()) < torch.finfo(torch.float32).max ** 0.75:
             raise EEGTorchError(
                 f"The {self.name} kernel overflows on these features. "
                 "Standardise them, or lower head.gamma or head.degree."
             )
 
 
-def scale_gamma(x: Tensor) -> float:
-    """What ``gamma=scale`` means for these training rows."""
-    return 1 / (x.shape[1] * float(x.var(correction=0))) if x.max() > x.min() else 1.0
+def scale_gamma(mean: Tensor, deviation: Tensor) -> float:
+    """What ``gamma=scale`` means for columns with these statistics."""
+    spread = float((deviation.square() + (mean - mean.mean()).square()).sum())
+    return 1 / spread if spread > 0 else 1.0

@@ -8,25 +8,26 @@ import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from eeg_torch.models.kernel.gram import FullGram, Gram, LowRankGram, similar_sizes
+from eeg_torch.models.kernel.gram import FullGram, Gram, similar_sizes
 from eeg_torch.models.kernel.kernels import Kernel
 
 Solver = Callable[[Gram, Tensor, Tensor], tuple[Tensor, Tensor]]
 
 # The elements of the kernel matrices that are solved together. A CPU is faster when they stay in its cache.
 _BATCH_ELEMENTS = {"cpu": 2**22, "cuda": 2**26}
-_NYSTROM_ELEMENTS = 5 * 10**7
-_MOST_LANDMARKS = 2000
-_LEAST_LANDMARKS = 200
 
 
 @dataclass(frozen=True)
 class Problems:
-    x: Tensor  # (row, column), float64, measured from the kernel's origin
+    features: Tensor  # (row, column)
+    origin: Tensor  # (column,), float64 like all that follows
     labels: Tensor  # (row,): indices into the code's classes
     code: Tensor  # (class, problem)
     gammas: Tensor  # (gamma,)
     costs: Tensor  # (setting, row); a row of cost 0 takes no part
+
+    def centred(self, rows: Tensor | slice = slice(None)) -> Tensor:
+        return self.features[rows] - self.origin
 
     def blocks(self) -> list[tuple[Tensor, Tensor]]:
         """(rows, problems) for each set of problems that use the same rows, and so one kernel matrix."""
@@ -59,15 +60,15 @@ class Machines:
 
 
 def fit_exact(problems: Problems, kernel: Kernel, solver: Solver) -> Machines:
-    machines = Machines.empty(problems, problems.x)
+    machines = Machines.empty(problems, problems.centred())
     n_gammas = len(problems.gammas)
-    budget = _BATCH_ELEMENTS.get(problems.x.device.type, _BATCH_ELEMENTS["cuda"])
+    budget = _BATCH_ELEMENTS.get(problems.origin.device.type, _BATCH_ELEMENTS["cuda"])
     for batch in _batches(problems.blocks(), budget // n_gammas):
         padded = pad_sequence([rows for rows, _ in batch], batch_first=True, padding_value=-1)
         rows, columns = padded.clamp(min=0), torch.stack([columns for _, columns in batch])
         targets = problems.code[problems.labels[rows].unsqueeze(1), columns.unsqueeze(2)]
         costs = (problems.costs[:, rows] * (padded >= 0)).transpose(0, 1)
-        x = problems.x[rows]
+        x = machines.basis[rows]
         pairwise = kernel.pairwise(x, x)
         step = max(1, budget // pairwise.numel())
         for start in range(0, n_gammas, step):
@@ -88,31 +89,3 @@ def _batches(blocks: list[tuple[Tensor, Tensor]], budget: int) -> Iterator[list[
         alike = [block for block in blocks if len(block[1]) == n_problems]
         for batch in similar_sizes([len(rows) for rows, _ in alike], budget):
             yield [alike[index] for index in batch]
-
-
-def choose_landmarks(labels: Tensor, max_rows: int, seed: int) -> Tensor:
-    """Random rows for the Nyström approximation. A rare class gets more than its share of them."""
-    count = min(max_rows, _MOST_LANDMARKS, max(_LEAST_LANDMARKS, _NYSTROM_ELEMENTS // len(labels)))
-    on_host = labels.cpu()
-    chances = torch.bincount(on_host).double().rsqrt()[on_host]
-    waits = torch.empty_like(chances).exponential_(generator=torch.Generator().manual_seed(seed))
-    return (chances / waits).topk(count).indices.to(labels.device)
-
-
-def fit_nystrom(problems: Problems, kernel: Kernel, solver: Solver, landmarks: Tensor) -> Machines:
-    """The same machines, confined to the span of the landmark rows in the kernel's feature space."""
-    basis = problems.x[landmarks]
-    machines = Machines.empty(problems, basis)
-    for index, gamma in enumerate(problems.gammas):
-        values, vectors = torch.linalg.eigh(kernel(basis, basis, gamma))
-        values = values.clamp(min=1e-30)
-        kept = values > 1e-11 * values[-1]
-        whitening = (vectors[:, kept] * values[kept].rsqrt()).T
-        for rows, columns in problems.blocks():
-            factor = kernel.expand(problems.x[rows], basis, gamma[None], whitening[None])[0]
-            targets = problems.code[:, columns][problems.labels[rows]].T
-            beta, bias = solver(LowRankGram(factor), targets[None], problems.costs[None, :, rows])
-            machines.weights[index][:, columns] = beta[0] @ factor @ whitening
-            machines.bias[index][:, columns] = bias[0]
-            del factor  # before the next block's is made
-    return machines

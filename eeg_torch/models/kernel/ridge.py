@@ -1,11 +1,11 @@
 """The ``kernel_ridge`` head: an LS-SVM whose kernel's width follows the spread of the training rows."""
 
+import torch
 from torch import Tensor
 
 from eeg_torch.errors import require_number
-from eeg_torch.models.base import HEADS, TrainingRows
+from eeg_torch.models.base import HEADS
 from eeg_torch.models.kernel.heads import LSSVM
-from eeg_torch.models.kernel.machines import Machines, Problems
 from eeg_torch.models.weights import ClassWeight
 
 
@@ -18,7 +18,12 @@ class KernelRidge(LSSVM):
     """
 
     def __init__(
-        self, width: float = 1.0, alpha: float = 0.01, class_weight: ClassWeight = None, max_rows: int = 4000
+        self,
+        width: float = 1.0,
+        alpha: float = 0.01,
+        class_weight: ClassWeight = None,
+        max_rows: int = 4000,
+        centres: int = 2000,
     ) -> None:
         super().__init__(
             c=1 / require_number("head.alpha", alpha, above=0),
@@ -26,10 +31,9 @@ class KernelRidge(LSSVM):
             class_weight=class_weight,
             code="one_vs_all",
             max_rows=max_rows,
+            centres=centres,
         )
 
-    def _fit_machines(
-        self, rows: TrainingRows, gammas: list[float | None], costs: Tensor
-    ) -> tuple[Tensor, Tensor, Problems, Machines]:
-        squared_distance = 2 * float(rows.features.double().var(0, correction=0).sum()) or 1.0
-        return super()._fit_machines(rows, [gamma and gamma / squared_distance for gamma in gammas], costs)
+    def _gammas(self, asked: list[float | None], mean: Tensor, deviation: Tensor) -> Tensor:
+        squared_distance = 2 * deviation.square().sum()
+        return mean.new_tensor(asked) / torch.where(squared_distance > 0, squared_distance, 1)

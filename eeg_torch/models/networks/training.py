@@ -28,6 +28,8 @@ from eeg_torch.models.networks.records import (
 )
 from eeg_torch.models.networks.task import History, NetworkTask, Outcome
 
+_VALUES_A_THREAD = 2**16  # in one batch
+
 
 def train_network(task: NetworkTask, head_options: str) -> History:
     """Train the task's network in place, leave it with its best weights, and return the learning curves.
@@ -71,6 +73,7 @@ class _Fit:
         """One process's part of the training. Returns the fields of the outcome."""
         outcome = self.task.outcome
         with _contained_lightning(), _repeatable_convolutions(), full_precision(), ExitStack() as stack:
+            stack.enter_context(_threads_for(self.task))
             log = None
             if self.folder and self.options.logger and rank == 0:
                 log = stack.enter_context(closing(Log(self.options.logger, self.folder)))
@@ -100,6 +103,17 @@ class _Fit:
             num_sanity_val_steps=0,
             limit_val_batches=0 if self.task.validation_rows is None else None,
         )
+
+
+@contextmanager
+def _threads_for(task: NetworkTask) -> Iterator[None]:
+    """Threads meet after each small operator, and all wait for one whose core is busy with other work."""
+    before, values = torch.get_num_threads(), task.schedule.batch_size * task.training_rows.features.shape[1]
+    torch.set_num_threads(min(before, max(1, values // _VALUES_A_THREAD)))
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 @contextmanager

@@ -24,4 +24,7 @@ class Selector(Step):
         self.keep(scores.argsort(descending=True, stable=True)[:count])
 
     def forward(self, features: Tensor) -> Tensor:
-        return features.index_select(1, self.kept)
+        # A plain copy is several times as fast.
+        return (
+            features.clone() if len(self.kept) == features.shape[1] else features.index_select(1, self.kept)
+        )

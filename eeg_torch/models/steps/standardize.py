@@ -2,12 +2,13 @@
 
 from torch import Tensor
 
-from eeg_torch.models.base import STEPS, Step, TrainingRows
+from eeg_torch.models.base import STEPS, TrainingRows
 from eeg_torch.models.scaling import mean_and_gain
+from eeg_torch.models.steps.rescaling import Rescaling
 
 
 @STEPS.register("standardize")
-class Standardize(Step):
+class Standardize(Rescaling):
     """Zero mean and unit variance. A column that is constant in the training rows becomes zero."""
 
     centre: Tensor
@@ -22,5 +23,5 @@ class Standardize(Step):
         self.register_buffer("remainder", (mean - self.centre).to(dtype))
         self.register_buffer("gain", gain.to(dtype))
 
-    def forward(self, features: Tensor) -> Tensor:
-        return (features - self.centre).sub_(self.remainder).mul_(self.gain)
+    def rescale_(self, features: Tensor) -> Tensor:
+        return features.sub_(self.centre).sub_(self.remainder).mul_(self.gain)

@@ -9,7 +9,7 @@ from eeg_torch.errors import require_int, require_number
 from eeg_torch.models.base import STEPS, TrainingRows
 from eeg_torch.models.chunks import by_columns
 from eeg_torch.models.classes import class_means
-from eeg_torch.models.scaling import standardized
+from eeg_torch.models.scaling import moments_on_cpu, standardized
 from eeg_torch.models.steps.selector import Selector
 
 
@@ -60,7 +60,13 @@ class InfoGain(Selector):
 def anova_f(rows: TrainingRows) -> Tensor:
     """Each column's F: zero for a constant column, infinite for one that varies only between classes."""
     n_present = len(rows.labels.unique())
-    between, within = by_columns(lambda columns: _sums_of_squares(standardized(columns), rows), rows.features)
+    if found := moments_on_cpu(rows.features, rows.labels, rows.n_classes):
+        counts, means, squares = found
+        shifts = means - means[rows.labels[0]]  # exactly zero in a constant column
+        between = (counts * (shifts - (counts * shifts).sum(0) / counts.sum()).square()).sum(0)
+        within = squares.sum(0)
+    else:
+        between, within = by_columns(lambda x: _sums_of_squares(standardized(x), rows), rows.features)
     if n_present < 2:
         return torch.zeros_like(between)
     ratio = between / within * max(1, len(rows.labels) - n_present) / (n_present - 1)

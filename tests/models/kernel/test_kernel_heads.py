@@ -255,7 +255,7 @@ def test_a_restored_head_predicts_the_same_in_any_batch(head_class):
 
 @both_heads
 @pytest.mark.parametrize("kernel", ["linear", "poly", "rbf"])
-def test_nystrom_is_the_exact_machine_where_the_landmarks_span_the_kernel(head_class, kernel, device):
+def test_nystrom_is_the_exact_machine_where_the_centres_span_the_kernel(head_class, kernel, device):
     x, y = blobs(300, n_columns=2)
     options = {"kernel": kernel, "gamma": 0.05, "c": 1.0, "class_weight": [1, 2, 3]}
     with pytest.warns(EEGTorchWarning, match="Nyström"):
