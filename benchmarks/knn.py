@@ -37,7 +37,7 @@ def compare(n_rows: int, device: torch.device, n_columns: int = 200, n_queries: 
             matmul(chunk, rows.features.T)
 
     work = f"k-NN, {n_queries} queries among {n_rows} × {n_columns}"
-    return Comparison(work, ours, "scikit-learn, brute force", peer, "float32 matrix products", products, 1)
+    return Comparison(work, ours, "scikit-learn, brute force", peer, "float32 matrix products", products)
 
 
 def comparisons(device: torch.device) -> Iterator[Comparison]:

@@ -139,12 +139,12 @@ def comparisons(x: Tensor, count: int, device: torch.device) -> Iterator[Compari
     )
     work = f"Iterative filtering, {len(some)} × {x.shape[1]}, {MODES} modes"
     floor = bare_ffts(some.to(device))
-    for name, find_mode, target in (
-        ("convolution", mode_by_convolution, 5),
-        ("passes in the spectrum", mode_in_the_spectrum, None),
+    for name, find_mode in (
+        ("convolution", mode_by_convolution),
+        ("passes in the spectrum", mode_in_the_spectrum),
     ):
         peer = partial(numpy_filtering, some.numpy(), find_mode)
-        yield Comparison(work, ours, f"NumPy per signal, {name}", peer, "bare FFTs", floor, target)
+        yield Comparison(work, ours, f"NumPy per signal, {name}", peer, "bare FFTs", floor)
 
     quarter = x.shape[1] // 4
     values = some[:, : 4 * quarter].reshape(-1, quarter)
@@ -161,7 +161,6 @@ def comparisons(x: Tensor, count: int, device: torch.device) -> Iterator[Compari
             partial(numpy_douglas_peucker, curves.numpy(), tolerances.numpy()),
             "one pass in float64",
             partial(curves.to(device).sum, dtype=torch.float64),
-            5,
         )
 
 

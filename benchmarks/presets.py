@@ -54,7 +54,7 @@ def comparisons(other: ProcessPoolExecutor | None, device: torch.device) -> Iter
 
         # One channel at a time, as the bank works; given all, a rocket would draw a few for each kernel.
         signals = epochs().flatten(0, 1)[:, None].numpy()
-        for name in ("MiniRocket", "MultiRocket"):
+        for name in ("MiniRocket", "MultiRocket"):  # the second takes most of a minute
             rocket = getattr(convolution_based, name)(n_jobs=torch.get_num_threads()).fit(signals[:50])
             yield Comparison(
                 "bank", partial(extract, "bank", device), name, partial(rocket.transform, signals)

@@ -59,7 +59,7 @@ def comparisons(
 
     work = f"SVM grid, {n_folds} folds x 5 x 5, {name}"
     return [
-        Comparison(work, ours, "GridSearchCV, 2 jobs", peer, "the kernel matrices", kernels, 1),
+        Comparison(work, ours, "GridSearchCV, 2 jobs", peer, "the kernel matrices", kernels),
         Comparison(
             f"SVM fit with probabilities, {name}", lambda: SVM().fit(rows), "calibrated SVC", peer_fit
         ),

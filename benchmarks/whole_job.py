@@ -129,7 +129,7 @@ def comparisons(options: argparse.Namespace, scratch: str) -> Iterator[timing.Co
         theirs = "NumPy, PyWavelets, scikit-learn", partial(peer, options.bonn, their_head)
         ours = partial(to_the_score, config, scratch)
         check_agreement(head, ours(), peer(options.bonn, their_head))
-        yield timing.Comparison(f"Files to the score, {head}", ours, *theirs, *floor, target=3)
+        yield timing.Comparison(f"Files to the score, {head}", ours, *theirs, *floor)
         if head == "svm":
             calibrated = "The same, with probabilities", partial(peer, options.bonn, CALIBRATED_SVM)
             yield timing.Comparison("Files to the score, svm, both calibrated", ours, *calibrated, *floor)

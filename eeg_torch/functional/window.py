@@ -17,7 +17,7 @@ Shared = TypeVar("Shared")
 
 DEFAULT_MEMORY_MB = 512
 # A shorter window is sorted in registers, which is quicker than a search for its quantiles.
-_FEWEST_SEARCHED = 200
+_FEWEST_SEARCHED = 100
 
 
 def split_windows(x: Tensor, windows: int, name: str = "The signal") -> Tensor:

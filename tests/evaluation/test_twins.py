@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.evaluation.twins import COMPARED_SAMPLES, find_twins
+from eeg_torch.functional.dispatch import portable_path
 
 
 def noise(*shape, seed=0):
@@ -114,3 +115,11 @@ def test_bonn_forms_383_groups(real_data):
     count, expected = connected_components(np.abs(np.corrcoef(torch.cat(signals))) > 0.7, directed=False)
     assert count == 383
     assert groups_of(*signals) == expected.tolist()
+
+
+def test_the_compiled_search_finds_the_groups_of_the_portable_one():
+    signals = list(noise(600, 2, 400))
+    signals[5], signals[599], signals[300] = signals[4] * 2, signals[0] + 0.5 * signals[1], -signals[290][:1]
+    with portable_path():
+        expected = groups_of(*signals)
+    assert groups_of(*signals) == expected and max(expected) == 596

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.functional.cpu.chunks import each_row, map_chunks
-from eeg_torch.functional.cpu.instructions import Array, add, higher, lower, set_bits
+from eeg_torch.functional.cpu.instructions import Array, Scalar, add, higher, lower, set_bits
 from eeg_torch.functional.cpu.kernels import Kernel, helper
 
 POINTS = 11
@@ -168,32 +168,47 @@ def alike_sketches(sketches: Tensor, first: int, count: int, least: float) -> Ar
     the channels that are not zero in either.
     """
     words = sketches[first:].numpy().view(np.uint64)
-    glanced, varying = np.ascontiguousarray(words[..., :_GLANCED_WORDS]), words.any(-1)
-    out = np.zeros((count, len(words)), np.bool_)
-    map_chunks(
-        lambda top: _alike_sketches(words, glanced, varying, out[top : top + _SKETCHES_AT_ONCE], top, least),
-        range(0, count, _SKETCHES_AT_ONCE),
-    )
+    # By (channel, word, recording), so that one sketch meets many in a vector.
+    glanced = np.ascontiguousarray(words[..., :_GLANCED_WORDS].transpose(1, 2, 0))
+    varying, out = np.ascontiguousarray(words.any(-1).T, np.int64), np.zeros((count, len(words)), np.bool_)
+
+    def work(top: int) -> None:
+        margins = np.empty(_SKETCHES_AT_ONCE, np.int64)
+        _alike_sketches(words, glanced, varying, out[top : top + _SKETCHES_AT_ONCE], top, least, margins)
+
+    map_chunks(work, range(0, count, _SKETCHES_AT_ONCE))
     return out
 
 
 @Kernel
-def _alike_sketches(words: Array, glanced: Array, varying: Array, out: Array, top: int, least: float) -> None:
-    for row in range(len(out)):
-        one = top + row
-        for other in range(one + 1, len(words)):
-            out[row, other] = _agree(
-                glanced, varying, one, other, _GLANCED_WORDS, least - _GLANCE_DOUBT
-            ) and _agree(words, varying, one, other, words.shape[2], least)
+def _alike_sketches(
+    words: Array, glanced: Array, varying: Array, out: Array, top: int, least: float, margins: Array
+) -> None:
+    bits = _GLANCED_WORDS * _WORD
+    bar = int((least - _GLANCE_DOUBT) * bits)
+    for start in range(top, len(words), _SKETCHES_AT_ONCE):
+        n = min(_SKETCHES_AT_ONCE, len(words) - start)
+        for one in range(top, top + len(out)):
+            for i in range(n):
+                margins[i] = 0
+            for channel in range(len(varying)):
+                own, others, counted = words[one, channel], glanced[channel], varying[channel, start:]
+                for i in range(n if varying[channel, one] else 0):
+                    unequal: Scalar = np.uint64(0)
+                    for word in range(_GLANCED_WORDS):
+                        unequal += set_bits(own[word] ^ others[word, np.uint64(start + i)])
+                    margins[i] += (abs(bits - 2 * np.int64(unequal)) - bar) & -counted[i]
+            for i in range(n):
+                if margins[i] > 0 and start + i > one:
+                    out[one - top, start + i] = _agree(words, varying, one, start + i, least)
 
 
 @helper
-def _agree(words: Array, varying: Array, one: int, other: int, count: int, least: float) -> bool:
-    agreement = channels = 0
-    a, b = np.uint64(one), np.uint64(other)
-    for channel in range(words.shape[1]):
-        unequal, both = 0, varying[a, channel] & varying[b, channel]
-        for word in range(count):
-            unequal += np.int64(set_bits(words[a, channel, word] ^ words[b, channel, word]))  # type: ignore[assignment]
-        agreement, channels = agreement + both * abs(count * _WORD - 2 * unequal), channels + both
-    return agreement > least * count * _WORD * channels
+def _agree(words: Array, varying: Array, one: int, other: int, least: float) -> bool:
+    margin, bits = 0.0, words.shape[2] * _WORD
+    for channel in range(len(varying)):
+        unequal: Scalar = 0
+        for word in range(words.shape[2]):
+            unequal += np.int64(set_bits(words[one, channel, word] ^ words[other, channel, word]))
+        margin += varying[channel, one] * varying[channel, other] * (abs(bits - 2 * unequal) - least * bits)
+    return margin > 0
