@@ -9,6 +9,13 @@ defaults:
 
 model: null
 
+epochs:
+  events: null
+  start: null
+  stop: null
+  baseline: null
+  reject_uv: null
+
 window:
   seconds: null
   samples: null

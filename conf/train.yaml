@@ -12,6 +12,13 @@ defaults:
 
 task: null
 
+epochs:
+  events: null
+  start: null
+  stop: null
+  baseline: null
+  reject_uv: null
+
 window:
   seconds: null
   samples: null
@@ -45,6 +52,7 @@ cv:
   repeats: 1
   holdout: null
   group: auto
+  within: null
   permutations: 0
 
 seed: 0

@@ -1,13 +1,15 @@
 # Your own recordings: a subfolder for each class, or a flat folder or one file without labels
 name: folder
 root: null
+pattern: null # fields in the paths, such as '{subject}/{session}/*.csv' or '{label}/S{subject}_*.edf'
+label: null # a field, or the column or variable of each recording that holds its classes
 sfreq: null # in Hz, for files that state no rate
 unit: null # V, mV, uV or nV, for files that state none
 channels: null # such as [C3,C4] or [Fp1-F7]
 channel_names: null # for files that name none
 montage: null # average or bipolar
 layout: null # the axes of a matrix, such as time_channel, channel_time or epoch_channel_time
-variable: null # the array in a .mat or .npz file
+variable: null # the array in a .mat or .npz file, the stream in an XDF file, or the sheet
 delimiter: null # comma, semicolon, tab, space or pipe
 decimal: null # point or comma
 encoding: null

@@ -1,6 +1,7 @@
 # A CSV that lists recordings: path, and any of label, subject, sfreq and events
 name: manifest
 root: null # the CSV; its paths are relative to it
+label: null # another column of it, or the column or variable of each recording that holds its classes
 sfreq: null # in Hz, for files that state no rate
 unit: null # V, mV, uV or nV, for files that state none
 channels: null # such as [C3,C4] or [Fp1-F7]

@@ -5,6 +5,7 @@ eeg-torch: batched EEG features, and scores that hold on new data.
 
 Usage: eeg-torch VERB [KEY=VALUE ...] [-m]
 
+  inspect    show what a file or folder holds, and how to train on it
   train      cross-validate a classifier; save scores, a model and a report
   extract    write features to a file
   predict    classify recordings with a saved model
@@ -24,6 +25,16 @@ eeg-torch VERB --help describes a verb; --cfg job prints all its options.
 """
 
 VERBS = {
+    "inspect": """\
+Show what a file or folder holds: channels kept and left out, rate, length,
+gaps, events, subjects and classes. Ends with a command that trains on it.
+
+Usage: eeg-torch inspect PATH [data.KEY=VALUE ...]
+
+Examples:
+  eeg-torch inspect study.zip
+  eeg-torch inspect recording.csv data.sfreq=250
+""",
     "train": """\
 Cross-validate a classifier, then fit it on all rows.
 
@@ -32,6 +43,7 @@ Usage: eeg-torch train [KEY=VALUE ...] [-m]
   data=NAME data.root=PATH   the recordings (default: demo, synthetic)
   task=AB-CD-E               classes joined by -, merged within a group
   window.seconds=4           cut recordings into rows
+  epochs.events=[T1,T2]      or take rows and labels from events
   features=NAME head=NAME    see eeg-torch list (default: tqwt, svm)
   experiment=NAME            a ready recipe
   cv.folds=10 cv.group=auto  the folds, and what stays together in one

@@ -37,6 +37,6 @@ def _files_under(root: str, sweep: Path) -> Iterator[str]:
 def _listed(entry: Any) -> str:
     """A large file goes by its stamp and a small one by its content. A table of events needs no signal."""
     try:
-        return ascii((entry.stamp() or entry.digest(), entry.sidecar and entry.sidecar(None)))
+        return ascii((entry.stamp() or entry.digest(), entry.event_table and entry.event_table.digest()))
     except EEGTorchError:
         return "unreadable"

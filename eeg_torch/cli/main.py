@@ -13,7 +13,7 @@ from eeg_torch.errors import EEGTorchError, unknown_name
 from eeg_torch.versions import __version__
 
 # Verbs without a config. Each module has ``run(arguments) -> exit code``.
-_PLAIN_VERBS = {"list": "listing", "doctor": "doctor", "cache": "cache", "rank": "rank"}
+_PLAIN_VERBS = {"list": "listing", "doctor": "doctor", "cache": "cache", "rank": "rank", "inspect": "inspect"}
 _PASSES_BETWEEN_FULL_COLLECTIONS = 500  # Python's own is 10
 
 

@@ -8,8 +8,7 @@ from contextlib import contextmanager
 
 from eeg_torch.data.channels import listed
 from eeg_torch.data.dataset import Entry
-from eeg_torch.data.formats.through_mne import BREAK
-from eeg_torch.data.recording import Event, Source, end_s
+from eeg_torch.data.recording import BREAK, Event, Source, end_s
 from eeg_torch.data.seizure_marks import sort_marks
 from eeg_torch.errors import warn
 
@@ -62,7 +61,7 @@ def uncounted_labels() -> Iterator[Counter[str]]:
 
 def own_annotations(source: Source) -> list[Event]:
     """Those in the recording's file, without the marks of a break that recorders set by themselves."""
-    return [event for event in source.events if not BREAK.fullmatch(event.label)]
+    return [event for event in source.events if not (BREAK.fullmatch(event.label) or event.is_code)]
 
 
 def distrust(fault: str) -> None:

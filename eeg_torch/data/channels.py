@@ -10,8 +10,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from eeg_torch.data.recording import LazyRecording, Source
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.data.recording import LazyRecording, Source, extras
+from eeg_torch.errors import EEGTorchError, warn
 
 _CHAINS = ("Fp1 F7 T7 P7 O1", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fp2 F8 T8 P8 O2", "Fz Cz Pz")
 LONGITUDINAL_PAIRS = tuple(f"{a}-{b}" for chain in _CHAINS for a, b in pairwise(chain.split()))
@@ -69,7 +69,18 @@ def match_channels(source: Source, wanted: Sequence[str], name: str) -> Source:
     """``source`` with exactly the channels ``wanted``, named and ordered so. ``name`` is for messages."""
     if list(wanted) == source.channels:
         return source
-    read = derived(source.read, derivations(source.channels, wanted, name))
+    good, bad = source.channels, list(extras(source).bad)
+    rows = derivations([*good, *bad], wanted, name)
+    if replaced := [
+        own for own, row in zip(wanted, rows, strict=True) if max(at or 0 for at in row) >= len(good)
+    ]:
+        warn(f"{name} marks {listed(replaced)} as bad, so the mean of its other channels stands in.")
+
+    def with_stand_ins(start: int, stop: int) -> Tensor:
+        signal = source.read(start, stop)
+        return torch.cat([signal, signal.mean(0).expand(len(bad), -1)])
+
+    read = derived(with_stand_ins if replaced else source.read, rows)
     return LazyRecording(read, source.sfreq, list(wanted), source.events, source.stretches)
 
 

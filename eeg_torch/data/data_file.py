@@ -1,5 +1,7 @@
 """Files on disk or inside zips. A zip is read in place and never unpacked."""
 
+import gzip
+import hashlib
 import io
 import os
 import zipfile
@@ -10,13 +12,14 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path, PurePosixPath
 from stat import S_ISREG
-from typing import IO
+from typing import IO, cast
 
 from eeg_torch.data import limits
 from eeg_torch.errors import EEGTorchError
 
 _FAULTS = (OSError, zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError)
 _MOST_BYTES_OF_A_SMALL_FILE = 2**20
+_UNPACKED_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,18 @@ class DataFile:
 
     @cached_property
     def ending(self) -> str:
-        return (PurePosixPath(self.name) if self.members else self.path).suffix.lower()
+        """Of a gzipped file, that of what it holds."""
+        name = self.name.lower().removesuffix(".gz")
+        return name[dot:] if 0 < (dot := name.rfind(".")) < len(name) - 1 else ""
+
+    @property
+    def is_gzipped(self) -> bool:
+        return self.name.lower().endswith(".gz")
+
+    @property
+    def is_packed(self) -> bool:
+        """Whether it can be read only from its start."""
+        return bool(self.members) or self.is_gzipped
 
     @cached_property
     def plain_size(self) -> int | None:
@@ -60,7 +74,7 @@ class DataFile:
     def open(self) -> Iterator[IO[bytes]]:
         try:
             with self._member() if self.members else self.path.open("rb") as stream:
-                yield stream
+                yield cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if self.is_gzipped else stream
         except _FAULTS as fault:
             raise self._named(fault) from fault
 
@@ -73,10 +87,18 @@ class DataFile:
         with self.open() as stream:
             if not self.members:
                 require_fits(self, self.plain_size or 0)
-            content = stream.read()
+            content = self._unpacked(stream) if self.is_gzipped else stream.read()
         if self.is_small:
             _latest = self, content
         return content
+
+    def _unpacked(self, stream: IO[bytes]) -> bytes:
+        """A gzip does not state its size truly."""
+        pieces, size = [], 0
+        while piece := stream.read(_UNPACKED_AT_ONCE):
+            require_fits(self, size := size + len(piece))
+            pieces.append(piece)
+        return b"".join(pieces)
 
     def listing(self) -> list[str]:
         """The members of this zip."""
@@ -109,6 +131,13 @@ class DataFile:
 
 
 _latest: tuple[DataFile | None, bytes] = None, b""
+
+
+def content_digest(file: DataFile) -> str:
+    if file.is_small or file.is_gzipped:
+        return hashlib.sha256(file.read_bytes()).hexdigest()
+    with file.open() as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
 
 
 def member_parts(member: str) -> tuple[str, ...]:

@@ -39,6 +39,7 @@ class ReadOptions:
     encoding: str | None = None  # of text, such as cp1252
     header: bool | None = None  # whether a first row of numbers names the columns
     empty_cells: str = "error"  # or missing, which reads them as NaN
+    label: str | None = None  # the column or variable that holds the classes
 
     def __post_init__(self) -> None:
         if self.sfreq is not None:
@@ -48,6 +49,8 @@ class ReadOptions:
         for option in ("channels", "channel_names"):
             if (names := getattr(self, option)) is not None:
                 self._settle(option, listed_names(option, names))
+        if self.label is not None:
+            self._settle("label", str(self.label))
         if self.montage is not None:
             require_choice("data.montage", self.montage, MONTAGES)
         for option, marks in (("delimiter", DELIMITERS), ("decimal", DECIMAL_MARKS)):

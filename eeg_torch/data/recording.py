@@ -1,11 +1,14 @@
 """One recording, in memory or read piece by piece."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple, Protocol
 
 from torch import Tensor
+
+BREAK = re.compile(r"(BAD |EDGE )?boundary|New Segment/.*", re.I)  # events that recorders set by themselves
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,9 @@ class Event:
     onset: float
     duration: float
     label: str
+    _: KW_ONLY
+    is_code: bool = field(default=False, compare=False, repr=False)  # from a trigger or a column, not a note
+    lead: float = field(default=0.0, compare=False, repr=False)  # from a stored epoch's start to its event
 
 
 def without_channel(label: str) -> str:
@@ -87,6 +93,16 @@ class Recording:
 
 
 @dataclass(frozen=True)
+class Extras:
+    """What else a file says."""
+
+    left_out: Sequence[str] = ()  # its channels and columns that are no EEG
+    bad: Sequence[str] = ()  # the channels that it marks so, and that were left out
+    codes: Callable[[], list[Event]] = list  # further events, which take a pass over a channel to find
+    classes: str = ""  # whether its events are classes: "rows" for stored epochs, "runs" for a column
+
+
+@dataclass(frozen=True)
 class LazyRecording:
     """A Source whose samples come from a function."""
 
@@ -96,6 +112,7 @@ class LazyRecording:
     events: list[Event]
     stretches: list[Stretch]
     start_time: datetime | None = None
+    extras: Extras = field(default_factory=Extras)
 
     @property
     def n_samples(self) -> int:
@@ -111,9 +128,18 @@ def start_time(source: Source) -> datetime | None:
     return getattr(source, "start_time", None)
 
 
+def extras(source: Source) -> Extras:
+    return getattr(source, "extras", None) or Extras()
+
+
+def all_events(source: Source) -> list[Event]:
+    codes = extras(source).codes()
+    return sorted([*source.events, *codes], key=lambda event: event.onset) if codes else source.events
+
+
 def load(source: Source) -> Recording:
     """All of a source, in memory."""
     signal = source.read(0, source.n_samples)
     return Recording(
-        signal, source.sfreq, source.channels, source.events, source.stretches, start_time(source)
+        signal, source.sfreq, source.channels, all_events(source), source.stretches, start_time(source)
     )

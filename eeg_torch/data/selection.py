@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from functools import cache, partial
+from itertools import compress
 
 import numpy as np
 import torch
@@ -11,30 +13,39 @@ from torch import Tensor
 from eeg_torch.data import channels
 from eeg_torch.data.channels import Derivation, listed
 from eeg_torch.data.formats.contents import Contents
+from eeg_torch.data.kinds import is_eeg, is_marker
+from eeg_torch.data.marks import as_events, pulses
 from eeg_torch.data.options import ReadOptions, microvolts_per
-from eeg_torch.data.recording import LazyRecording, Source
+from eeg_torch.data.recording import Event, Extras, LazyRecording, Source
 from eeg_torch.errors import EEGTorchError, warn
 
+CHANNEL_NOTICE = "The channels"
 _RATE_TOLERANCE = 1e-3
 _COMPARED_AT_ONCE = 2**20
-_SAMPLES_GLANCED_AT = 4096
+_SAMPLES_GLANCED_AT = 1024
 _LARGEST_EEG_IN_VOLTS = 0.01
-_NOT_FROM_THE_BRAIN = re.compile(r"ECG|EKG|EOG|EMG|RESP|PHOTIC|\b(LOC|ROC|VNS|SPO2|HR)\b", re.I)
+_LARGEST_LEVEL, _WIDEST_SWING = 1e6, 5e4  # µV
 
 
 def select(contents: Contents, options: ReadOptions, name: str) -> Source:
     labels = _labels(contents, options, name)
     if options.channels is None and options.montage != "bipolar":
-        kept = _distinct(contents, labels, _voltages(contents, labels, options, name), name)
-        names, rows = list(kept), [Derivation(index) for index in kept.values()]
+        chosen, left_out, bad = _eeg(contents, labels, options)
+        kept = _distinct(contents, labels, chosen, name)
+        names, rows = [_plain(label) for label in kept], [Derivation(index) for index in kept.values()]
     else:
-        names, rows = _asked_for(contents, labels, options, name)
+        (names, rows), left_out, bad = _asked_for(contents, labels, options, name), [], []
     picks = list(dict.fromkeys(index for row in rows for index in row if index is not None))
     sfreq = _rate(contents, labels, picks, options, name)
     stretches = contents.stretches(picks[0])
     if stretches[-1].stop == 0:
         raise EEGTorchError(f"{name} holds no samples.")
     scales = _scales(contents, labels, picks, options, name)
+    _check_amplitude(contents, picks, scales, options, name)
+    is_good = [all(at is None or contents.channels[at] not in contents.bad for at in row) for row in rows]
+    if not all(is_good):
+        marked = listed([label for label, good in zip(names, is_good, strict=True) if not good])
+        warn(f"{name} marks {marked} as bad. They are read, as they were asked for, but enter no average.")
 
     def read_picks(start: int, stop: int) -> Tensor:
         values = contents.fetch(picks, start, stop)
@@ -49,32 +60,69 @@ def select(contents: Contents, options: ReadOptions, name: str) -> Source:
         among_picks = [row.renumbered(picks.index) for row in rows]
         read = channels.derived(read, among_picks)
     if options.montage == "average":
-        read = _average_referenced(read, names, name)
-    return LazyRecording(read, sfreq, names, contents.events, stretches, contents.start_time)
+        read = _average_referenced(read, names, is_good, name)
+    codes = cache(partial(_codes, contents, picks[0], sfreq))
+    extras = Extras(left_out, bad, codes, contents.classes)
+    return LazyRecording(read, sfreq, names, contents.events, stretches, contents.start_time, extras)
+
+
+def _codes(contents: Contents, channel: int, sfreq: float) -> list[Event]:
+    stretches, triggers = contents.stretches(channel), contents.triggers
+    if triggers is None:
+        triggers = [
+            at for at, label in enumerate(contents.channels) if contents.eeg is None and is_marker(label)
+        ]
+    coded = [
+        mark for at in triggers for mark in pulses(contents.fetch([at], 0, stretches[-1].stop)[0].round())
+    ]
+    return as_events(sorted({*contents.marks(), *coded}), stretches, sfreq)
+
+
+def _plain(label: str) -> str:
+    """A table's ``EEG.AF3`` names its group of columns, not the electrode."""
+    return label.removeprefix("EEG.") if channels.is_electrode(label) else label
 
 
 def _labels(contents: Contents, options: ReadOptions, name: str) -> list[str]:
+    """``data.channel_names`` names all the channels, or the EEG among them."""
     if options.channel_names is None:
         return contents.channels
-    if len(options.channel_names) != len(contents.channels):
-        raise EEGTorchError(
-            f"data.channel_names lists {len(options.channel_names)} names, "
-            f"but {name} has {len(contents.channels)} channels."
-        )
-    return list(options.channel_names)
+    places = list(range(len(contents.channels)))
+    for named in (places[: contents.nameable], list(compress(places, contents.eeg or ())), places):
+        if len(named) == len(options.channel_names):
+            given = dict(zip(named, options.channel_names, strict=True))
+            return [given.get(at, label) for at, label in enumerate(contents.channels)]
+    raise EEGTorchError(
+        f"data.channel_names lists {len(options.channel_names)} names, "
+        f"but {name} has {len(places[: contents.nameable])} channels."
+    )
 
 
-def _voltages(contents: Contents, labels: list[str], options: ReadOptions, name: str) -> list[int]:
-    """The channels that are read unless others are asked for."""
-    kept = [i for i, unit in enumerate(contents.units) if not unit or microvolts_per(unit)]
-    kept = kept or list(range(len(labels)))
-    reason = "they hold no voltage"
-    if options.montage == "average":
-        kept = [i for i in kept if not _NOT_FROM_THE_BRAIN.search(labels[i])] or kept
-        reason = "they hold no EEG"
-    if others := [labels[i] for i in sorted(set(range(len(labels))).difference(kept))]:
-        warn(f"{name}: channels {listed(others)} are left out, as {reason}. data.channels can ask for them.")
-    return kept
+def _eeg(
+    contents: Contents, labels: list[str], options: ReadOptions
+) -> tuple[list[int], list[str], list[str]]:
+    """The channels that are read unless others are asked for; the names of the rest, and of the bad ones."""
+    places = list(range(len(labels)))
+    voltages = [at for at in places if not contents.units[at] or microvolts_per(contents.units[at])] or places
+    by_file = [at for at in voltages if contents.eeg is None or contents.eeg[at]] or voltages
+    trusts_file = (
+        contents.eeg is not None
+        and options.montage != "average"
+        and (options.channel_names is None or contents.nameable is None)
+    )
+    eeg = [at for at in by_file if trusts_file or is_eeg(labels[at])] or by_file
+    kept = [at for at in eeg if contents.channels[at] not in contents.bad] or eeg
+    others = [labels[at] for at in sorted(set(places) - set(eeg)) if labels[at] not in contents.unmentioned]
+    others, bad = (
+        list(dict.fromkeys([*others, *contents.words])),
+        [labels[at] for at in eeg if at not in kept],
+    )
+    reasons = [f"{listed(others)} are left out, as they hold no EEG"] * bool(others)
+    reasons += [f"{listed(bad)} are left out, as they are marked bad"] * bool(bad)
+    if reasons:
+        # Without the file's name, a whole study gets one notice.
+        warn(f"{CHANNEL_NOTICE} {'; '.join(reasons)}. data.channels can ask for them.")
+    return kept, others, bad
 
 
 def _asked_for(
@@ -170,16 +218,30 @@ def _scales(
             warn(f"{name} states the unit {other[0]}, which is used; data.unit is for channels without one.")
     elif blank := [labels[index] for index in picks if contents.units[index] == ""]:
         warn(f"{name} states no unit for {listed(blank)}, so µV is assumed. Give it with data.unit.")
-    elif not any(units):
-        glance = contents.fetch(picks, 0, min(_SAMPLES_GLANCED_AT, contents.stretches(picks[0])[-1].stop))
-        if glance.dtype.kind == "f" and 0 < np.abs(glance).max() < _LARGEST_EEG_IN_VOLTS:
-            warn(f"{name} is read as µV, but is small enough to be in volts. Say which with data.unit.")
     scales = [microvolts_per(unit or options.unit or "uV") or 1.0 for unit in units]
     return None if set(scales) == {1.0} else np.array(scales)[:, None]
 
 
+def _check_amplitude(
+    contents: Contents, picks: list[int], scales: np.ndarray | None, options: ReadOptions, name: str
+) -> None:
+    glance = contents.fetch(picks, 0, min(_SAMPLES_GLANCED_AT, contents.stretches(picks[0])[-1].stop))
+    lowest, highest = np.array([glance.min(1), glance.max(1)], float) * (
+        1 if scales is None else scales[:, 0]
+    )
+    if not np.isfinite(lowest + highest).all():
+        return  # the check for NaN names the place
+    level, swing = max(highest.max(), -lowest.min()), np.sort(highest - lowest)[(len(picks) - 1) // 2]
+    is_stated = options.unit is not None or any(contents.units[index] for index in picks)
+    if 0 < level < _LARGEST_EEG_IN_VOLTS and not is_stated:
+        warn(f"{name} is read as µV, but is small enough to be in volts. Say which with data.unit.")
+    elif 0 < level < _LARGEST_EEG_IN_VOLTS or level > _LARGEST_LEVEL or swing > _WIDEST_SWING:
+        way_out = "Its stated unit may be wrong." if is_stated else "If it is not in µV, give data.unit."
+        warn(f"{name} reaches {level:.3g} µV, an implausible amplitude for EEG. {way_out}")
+
+
 def _average_referenced(
-    read: Callable[[int, int], Tensor], names: Sequence[str], name: str
+    read: Callable[[int, int], Tensor], names: Sequence[str], is_good: Sequence[bool], name: str
 ) -> Callable[[int, int], Tensor]:
     references = {channels.site(label).reference for label in names if channels.is_electrode(label)}
     if len(names) < 2 or (len(references) > 1 and any(map(channels.is_bipolar, names))):
@@ -191,7 +253,8 @@ def _average_referenced(
     def read_referenced(start: int, stop: int) -> Tensor:
         signal = read(start, stop)
         # Row by row, so that rounding does not depend on the length of the block.
-        total = sum(signal, signal.new_zeros(signal.shape[-1], dtype=torch.float64))
-        return signal - (total / len(signal)).float()
+        good = list(compress(signal, is_good)) or list(signal)
+        total = sum(good, signal.new_zeros(signal.shape[-1], dtype=torch.float64))
+        return signal - (total / len(good)).float()
 
     return read_referenced

@@ -12,6 +12,7 @@ from eeg_torch.data.data_file import DataFile, member_parts
 from eeg_torch.errors import EEGTorchError
 
 _SYSTEM_CLUTTER = re.compile(r"\..*|~\$.*|__MACOSX|__pycache__|@eaDir|Thumbs\.db|desktop\.ini", re.I)
+BUNDLES = (".mff", ".ds", ".mefd")  # folders that are one recording
 
 
 class Found(NamedTuple):
@@ -74,7 +75,7 @@ def _in_folder(folder: Path, parts: tuple[str, ...], above: frozenset[Path]) -> 
     for child in children:
         if _SYSTEM_CLUTTER.fullmatch(child.name):
             continue
-        if child.is_dir():
+        if child.is_dir() and not child.name.lower().endswith(BUNDLES):
             yield Found((*parts, child.name), None)
             yield from _in_folder(folder / child.name, (*parts, child.name), above | {real})
         else:

@@ -60,6 +60,7 @@ class Windows:
     channels: list[str]
     flat: int
     dropped: int
+    first_samples: NDArray[np.int64]  # in the source
 
 
 def cut(recording: Source, windowing: Windowing, name: str, nonfinite: str = "error") -> Windows:
@@ -76,6 +77,7 @@ def cut(recording: Source, windowing: Windowing, name: str, nonfinite: str = "er
         recording.channels,
         sum(block.flat for block in blocks),
         sum(block.dropped for block in blocks),
+        np.concatenate([block.first_samples for block in blocks]),
     )
 
 
@@ -95,7 +97,8 @@ def block_readers(
         each = (pieces[0].stop - pieces[0].start - size) // step + 1
         signal = _window_view(samples, len(pieces), each, size, step)
         start_s = _start_times(tuple(piece.onset for piece in pieces), each, step, source.sfreq)
-        return _checked(signal, start_s.copy(), source, name, nonfinite)
+        firsts = np.add.outer([piece.start for piece in pieces], np.arange(each) * step).ravel()
+        return _checked(signal, start_s.copy(), firsts, source, name, nonfinite)
 
     readers: list[Callable[[], Windows]] = []
     for length, same_length in groupby(source.stretches, key=lambda stretch: stretch.stop - stretch.start):
@@ -156,7 +159,12 @@ def _require_a_window(source: Source, size: int | None, name: str) -> None:
 
 
 def _checked(
-    signal: Tensor, start_s: NDArray[np.float64], source: Source, name: str, nonfinite: str
+    signal: Tensor,
+    start_s: NDArray[np.float64],
+    firsts: NDArray[np.int64],
+    source: Source,
+    name: str,
+    nonfinite: str,
 ) -> Windows:
     # The extremes carry any NaN or inf, and show a flat channel too.
     samples = signal.numpy(force=True)
@@ -164,12 +172,14 @@ def _checked(
     finite, is_flat = np.isfinite(lowest) & np.isfinite(highest), lowest == highest
     if np.count_nonzero(finite) == finite.size:
         flat = int(is_flat.any(-1).sum()) if np.count_nonzero(is_flat) else 0
-        return Windows(signal, start_s, source.sfreq, source.channels, flat, 0)
+        return Windows(signal, start_s, source.sfreq, source.channels, flat, 0, firsts)
     if nonfinite == "drop":
         kept = finite.all(-1)
         flat = int((is_flat.any(-1) & kept).sum())
         signal = signal[torch.from_numpy(kept)]
-        return Windows(signal, start_s[kept], source.sfreq, source.channels, flat, int((~kept).sum()))
+        return Windows(
+            signal, start_s[kept], source.sfreq, source.channels, flat, int((~kept).sum()), firsts[kept]
+        )
     window, channel = np.argwhere(~finite)[0]
     values = samples[window, channel]
     sample = int(np.argmin(np.isfinite(values)))

@@ -20,7 +20,8 @@ from eeg_torch.detection.validation import cross_validate_detector, describe_rul
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.evaluation.cross_validate import Evaluation
 from eeg_torch.evaluation.folds import CrossValidation
-from eeg_torch.evaluation.labelled import Labelled, groups_in
+from eeg_torch.evaluation.grouping import choose_groups
+from eeg_torch.evaluation.labelled import Labelled, twin_search
 from eeg_torch.extraction.options import Job, Method
 from eeg_torch.extraction.plan import Extraction
 from eeg_torch.extraction.stream import FeatureStream
@@ -82,7 +83,7 @@ def labelled_windows(
 ) -> LabelledWindows:
     labelling = options.labels
     data_set, truths, unknown = annotated_part(data_set, task, labelling, job)
-    extraction = _with_level(Extraction.of(data_set, method, job))
+    extraction = _with_level(replace(Extraction.of(data_set, method, job), skips_bad=False))
     stream = FeatureStream(data_set, extraction, has_working_rate=True)
     table = stream.table()
     detection = replace(options.unfitted(), level_columns=level_columns(table.columns))
@@ -94,7 +95,7 @@ def labelled_windows(
             raise EEGTorchError(f"No window is {name}, so there is nothing to learn. {_HOW_TO_GET[name]}")
     table = table.take(labels >= 0)
     table.rows["label"] = np.array(labelling.labels, object)[labels[labels >= 0]]
-    grouping = groups_in(table, group, stream)
+    grouping = choose_groups(table.rows, group, *twin_search(stream))
     group_of = {name: int(grouping.ids[rows.start]) for name, rows in by_recording(table)}
     recordings = [replace(one, group=group_of[one.name]) for one in recordings if one.name in group_of]
     rates = sorted({truth.sfreq for truth in truths.values()})

@@ -69,7 +69,7 @@ def cross_validate(
     if cv.permutations:
         shuffling = labels, grouping.ids, cv.permutations, seed
         metrics["permutation_test"] = permutation_test(
-            metrics["balanced_accuracy"], *shuffling, score_shuffled
+            metrics["balanced_accuracy"], *shuffling, score_shuffled, grouping.units
         )
     return Evaluation(metrics, predictions, histories, chosen)
 

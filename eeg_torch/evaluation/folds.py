@@ -1,13 +1,13 @@
 """The outer splits. Labels, groups and seed alone decide them, so that a sweep's jobs are paired."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eeg_torch.errors import EEGTorchError, require_choice, require_int, require_number
-from eeg_torch.evaluation.grouping import GROUP_CHOICES, Grouping
+from eeg_torch.evaluation.grouping import BLOCKS, GROUP_CHOICES, Grouping
 from eeg_torch.models.splits import assign_folds, class_counts
 
 # Keeps the second repeat of seed 0 from being the first of seed 1.
@@ -15,7 +15,8 @@ _REPEAT_STRIDE = 2**32
 
 _FINER_GROUPS = {
     "subject+twins": "cv.group=subject or cv.group=recording (twins then raise the scores)",
-    "subject": "cv.group=twins or cv.group=recording (the scores then do not hold for new people)",
+    "subject": "cv.within=subject, cv.group=twins or cv.group=recording "
+    "(the scores then do not hold for new people)",
     "twins": "cv.group=recording (twins then raise the scores)",
     "recording": "cv.group=none on windows (the scores then do not hold for new recordings)",
 }
@@ -28,7 +29,8 @@ class CrossValidation:
     folds: int | str = 10  # or all: leave out one group at a time
     repeats: int = 1  # how often the groups are dealt afresh
     holdout: float | None = None  # a fraction: one split in place of the folds
-    group: str = "auto"  # what stays in one fold: auto, subject, twins, recording or none
+    group: str = "auto"  # what stays in one fold: auto, subject, twins, recording, none, or any field
+    within: str | None = None  # subject: a model for each person, scored on their own held-out rows
     permutations: int = 0  # how often all is done again on shuffled labels, for a p-value
 
     def __post_init__(self) -> None:
@@ -44,7 +46,10 @@ class CrossValidation:
         require_int("cv.permutations", self.permutations, at_least=0)
         if self.holdout is not None:
             require_number("cv.holdout", self.holdout, above=0, below=1)
-        require_choice("cv.group", self.group, GROUP_CHOICES)
+        if not isinstance(self.group, str):
+            require_choice("cv.group", self.group, GROUP_CHOICES)
+        if self.within is not None and require_choice("cv.within", self.within, ["subject"]) == self.group:
+            raise EEGTorchError("Within a subject, the folds cannot keep subjects whole. Leave cv.group out.")
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,7 @@ class Split:
     repeat: int
     fold: int
     fold_of_row: NDArray[np.int64]  # shared by the splits of a repeat
+    folds: range | None = None  # those of one person, where a model sees no other
 
     @property
     def name(self) -> str:
@@ -59,7 +65,8 @@ class Split:
 
     @property
     def train(self) -> NDArray[np.int64]:
-        return np.flatnonzero(self.fold_of_row != self.fold)
+        own = True if self.folds is None else np.isin(self.fold_of_row, self.folds)
+        return np.flatnonzero((self.fold_of_row != self.fold) & own)
 
     @property
     def held_out(self) -> NDArray[np.int64]:
@@ -70,6 +77,10 @@ def make_splits(
     labels: NDArray[np.int64], classes: Sequence[str], grouping: Grouping, cv: CrossValidation, seed: int
 ) -> list[Split]:
     """Every split of every repeat. ``labels`` are positions in ``classes``; each split trains on them all."""
+    if grouping.units is not None:
+        return _within_units(labels, classes, grouping, cv, seed)
+    if grouping.kind == BLOCKS and cv.folds != "all":
+        cv = replace(cv, folds=max(2, min(int(cv.folds), grouping.n_groups)))
     _check_classes(labels, classes, grouping)
     n_folds = grouping.n_groups if cv.folds == "all" else int(cv.folds)
     if cv.holdout is None and n_folds > grouping.n_groups:
@@ -89,6 +100,28 @@ def make_splits(
         _check_spread(labels, classes, fold_of_row)
         splits += [Split(repeat, fold, fold_of_row) for fold in range(n_folds if cv.holdout is None else 1)]
     return splits
+
+
+def _within_units(
+    labels: NDArray[np.int64], classes: Sequence[str], grouping: Grouping, cv: CrossValidation, seed: int
+) -> list[Split]:
+    """Each person's folds are numbered on from the last one's. One with few groups has fewer folds."""
+    assert grouping.units is not None
+    fold_of_row, first, splits = np.empty((cv.repeats, len(labels)), np.int64), 0, []
+    for unit in range(grouping.units.max() + 1):
+        rows = np.flatnonzero(grouping.units == unit)
+        present, own_labels = np.unique(labels[rows], return_inverse=True)
+        groups = Grouping(
+            grouping.kind, np.unique(grouping.ids[rows], return_inverse=True)[1], grouping.summary
+        )
+        own_cv = cv if cv.folds == "all" else replace(cv, folds=max(2, min(int(cv.folds), groups.n_groups)))
+        own = make_splits(own_labels, [classes[at] for at in present], groups, own_cv, seed)
+        folds = range(first, first + int(own[0].fold_of_row.max()) + 1)
+        for split in own:
+            fold_of_row[split.repeat, rows] = first + split.fold_of_row
+            splits.append(Split(split.repeat, first + split.fold, fold_of_row[split.repeat], folds))
+        first = folds.stop
+    return sorted(splits, key=lambda split: (split.repeat, split.fold))
 
 
 def _check_classes(labels: NDArray[np.int64], classes: Sequence[str], grouping: Grouping) -> None:

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from eeg_torch.errors import EEGTorchError, require_choice, warn
 from eeg_torch.evaluation.components import join
 from eeg_torch.extraction.stored import twin_lists
+from eeg_torch.features.table import EVENT_FIELD, further_fields
 
 GROUP_CHOICES = ("auto", "subject", "twins", "recording", "none")
+BLOCKS = "blocks of time"
 _EXAMPLES_NAMED = 3
 
 TwinFinder = Callable[[], Mapping[str, int]]
@@ -20,9 +22,10 @@ TwinFinder = Callable[[], Mapping[str, int]]
 
 @dataclass(frozen=True)
 class Grouping:
-    kind: str  # subject, twins, subject+twins, recording or none
+    kind: str  # subject, twins, subject+twins, recording, none, blocks of time, or a field's name
     ids: NDArray[np.int64]  # a number from 0 for each row
     summary: dict[str, Any]  # JSON
+    units: NDArray[np.int64] | None = None  # each row's person, where each has a model of their own
 
     @property
     def n_groups(self) -> int:
@@ -30,7 +33,12 @@ class Grouping:
 
 
 def choose_groups(
-    rows: pd.DataFrame, group: str = "auto", twins: TwinFinder | None = None, check_subjects: bool = False
+    rows: pd.DataFrame,
+    group: str = "auto",
+    twins: TwinFinder | None = None,
+    check_subjects: bool = False,
+    folds: int = 2,
+    within: NDArray[np.int64] | None = None,
 ) -> Grouping:
     """Group a feature table's rows as ``cv.group`` asks, and warn of what could still leak.
 
@@ -38,22 +46,28 @@ def choose_groups(
     where the signals are not at hand. With ``check_subjects`` it is called even if every subject is known:
     twins under different subjects are then reported, and under ``auto`` their subjects are joined.
     """
-    require_choice("cv.group", group, GROUP_CHOICES)
+    fields = {name.casefold(): name for name in further_fields(rows) if name != EVENT_FIELD}
+    if group not in GROUP_CHOICES:
+        group = require_choice(
+            "cv.group", fields.get(group.casefold(), group), [*GROUP_CHOICES, *fields.values()]
+        )
     names = _text(rows["recording"])
-    recordings = _numbered(names)
+    recordings = numbered(names)
     subject_names = _text(rows["subject"]).str.strip().str.casefold()
     known = (subject_names != "").to_numpy()
-    subjects = _numbered(subject_names)
+    subjects = numbered(subject_names)
     kind = _kind(group, known, twins is not None)
     notes = _doubts(group, kind, known)
 
     ids = np.arange(len(rows), dtype=np.int64) if kind == "none" else recordings
-    if "subject" in kind:
-        ids = _merged(ids, subjects)
+    if "subject" in kind.split("+"):
+        ids = merged(ids, subjects)
+    if group not in GROUP_CHOICES:
+        ids = merged(ids, _by_field(rows, group, subjects if known.all() else None, folds))
     twin_summary = None
-    if twins is not None and ("twins" in kind or (kind == "subject" and check_subjects)):
+    if twins is not None and ("twins" in kind.split("+") or (kind == "subject" and check_subjects)):
         found = twins()
-        twin_ids = _merged(recordings, _numbered(names.map(lambda name: str(found.get(name, "")))))
+        twin_ids = merged(recordings, numbered(names.map(lambda name: str(found.get(name, "")))))
         across = _spanning(twin_ids[known], subjects[known])
         sizes = np.bincount(twin_ids[np.unique(recordings, return_index=True)[1]])
         twin_summary = {
@@ -65,14 +79,16 @@ def choose_groups(
             examples = [names[twin_ids == twin].unique() for twin in across[:_EXAMPLES_NAMED]]
             notes.append(_across_subjects(len(across), examples, joined=group != "subject"))
             kind = "subject+twins" if group == "auto" else kind
-        if "twins" in kind:
-            ids = _merged(ids, twin_ids)
+        if "twins" in kind.split("+"):
+            ids = merged(ids, twin_ids)
             if sizes.max() > max(2, sizes.sum() / 2):
                 notes.append(
                     f"{sizes.max()} of the {sizes.sum()} recordings form one group of twins. Very short "
                     "or averaged recordings can cause that; if so, set cv.group=subject or recording."
                 )
-    if group in ("twins", "recording") and (split := len(_spanning(subjects, ids))):
+    if within is not None:
+        ids = pd.factorize(ids * (within.max() + 1) + within)[0]
+    elif group not in ("auto", "none") and (split := len(_spanning(subjects, ids))):
         notes.append(
             f"cv.group={group} lets {split} subject(s) lie on both sides of a split, so the scores do not "
             "hold for new people. cv.group=auto keeps each subject whole."
@@ -91,10 +107,26 @@ def choose_groups(
         "largest_group_rows": int(np.bincount(ids).max(initial=0)),
         "groups_spanning_classes": len(_spanning(ids, _text(rows["label"]).to_numpy())),
         "twins": twin_summary,
-        "joined": _joined(names, ids) if "twins" in kind else None,
+        "joined": None if kind in ("subject", "recording", "none") else _joined(names, ids),
+        "within": None if within is None else "subject",
         "notes": notes,
     }
-    return Grouping(kind, ids, summary)
+    return Grouping(kind, ids, summary, within)
+
+
+def _by_field(
+    rows: pd.DataFrame, name: str, subjects: NDArray[np.int64] | None, folds: int
+) -> NDArray[np.int64]:
+    values = _text(rows[name]).str.strip().str.casefold()
+    if (unknown := values == "").any():
+        raise EEGTorchError(
+            f"cv.group={name} needs a value for every row, and {rows['recording'][unknown].iloc[0]} has none."
+        )
+    ids = numbered(values)
+    # Everyone's first session shares a fold where there are enough sessions; else each person's is its own.
+    if name == "session" and subjects is not None and ids.max() + 1 < folds:
+        return pd.factorize(ids * len(ids) + subjects)[0]
+    return ids
 
 
 def _joined(names: pd.Series, ids: NDArray[np.int64]) -> list[list[str]]:
@@ -133,7 +165,7 @@ def _doubts(group: str, kind: str, known: NDArray[np.bool_]) -> list[str]:
             "recording. Copies of a recording would raise the scores."
         ]
     if group == "auto" and known.any() and not known.all():
-        others = "with their twins" if "twins" in kind else "by recording"
+        others = "with their twins" if "twins" in kind.split("+") else "by recording"
         return [
             f"{(~known).sum()} of the {len(known)} rows have no subject. Known subjects are kept whole, and "
             f"the other rows are grouped {others}. The scores hold for new people only if each of those "
@@ -156,14 +188,14 @@ def _text(column: pd.Series) -> pd.Series:
     return column.astype(object).where(column.notna(), "").astype(str)
 
 
-def _numbered(names: pd.Series) -> NDArray[np.int64]:
+def numbered(names: pd.Series) -> NDArray[np.int64]:
     """A number for each name, and one of its own for each row that has none."""
     codes, distinct = pd.factorize(names)
     own = len(distinct) + np.arange(len(names))
     return pd.factorize(np.where((names == "").to_numpy(), own, codes))[0].astype(np.int64)
 
 
-def _merged(ids: NDArray[np.int64], others: NDArray[np.int64]) -> NDArray[np.int64]:
+def merged(ids: NDArray[np.int64], others: NDArray[np.int64]) -> NDArray[np.int64]:
     """The finest groups that split neither kind."""
     _, first_row, position = np.unique(others, return_index=True, return_inverse=True)
     apart = np.flatnonzero(ids != ids[first_row[position]])

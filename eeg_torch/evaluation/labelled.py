@@ -6,12 +6,14 @@ from functools import partial
 from typing import Any
 
 from eeg_torch.data.dataset import DataSet, Entry
-from eeg_torch.data.task import apply_task, parse_task
+from eeg_torch.data.labelling import labelled_by, what_could_serve, with_classes
+from eeg_torch.data.task import parse_task
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.evaluation.cross_validate import Evaluation, cross_validate, training_rows
 from eeg_torch.evaluation.folds import CrossValidation
-from eeg_torch.evaluation.grouping import Grouping, choose_groups
+from eeg_torch.evaluation.grouping import Grouping, TwinFinder
 from eeg_torch.evaluation.twins import find_twins
+from eeg_torch.evaluation.within import grouped
 from eeg_torch.extraction.options import Job, Method
 from eeg_torch.extraction.plan import Extraction
 from eeg_torch.extraction.stored import stored_labels, with_task
@@ -19,7 +21,7 @@ from eeg_torch.extraction.stream import FeatureStream
 from eeg_torch.features.cache import content_key
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.table import FeatureTable
-from eeg_torch.models.model import Model
+from eeg_torch.models.model import CUTTING, Model
 from eeg_torch.models.pipeline import Pipeline
 
 # Up to this many signals, twins are looked for even where every subject is known.
@@ -61,34 +63,50 @@ class Labelled:
             window=meta.get("window", {}),
             samples=meta.get("samples"),
             columns=self.table.columns,
-            notes={"task": self.task, **{key: meta.get(key) for key in ("data", "synthetic", "montage")}},
+            notes={"task": self.task, **{key: meta.get(key) for key in ("data", "synthetic", "montage")}}
+            | {key: meta[key] for key in CUTTING if key in meta},
         )
         return model.to(self.job.device).eval()
 
 
-def labelled_table(table: FeatureTable, task: str | None, group: str, job: Job) -> Labelled:
+def labelled_table(table: FeatureTable, task: str | None, cv: CrossValidation, job: Job) -> Labelled:
     classes = _classes(task, stored_labels(table), table.meta.get("aliases"))
     table, lists = with_task(table, task), table.meta.get("twins")
     twins = {name: number for number, names in enumerate(lists or ()) for name in names}
-    grouping = choose_groups(table.rows, group, None if lists is None else twins.copy, check_subjects=True)
+    table, grouping = grouped(table, cv, None if lists is None else twins.copy, check_subjects=True)
     return Labelled(table, classes, grouping, job, None)
 
 
 def labelled_recordings(
-    data_set: DataSet, task: str | None, method: Method, group: str, job: Job
+    listed: DataSet, task: str | None, method: Method, cv: CrossValidation, job: Job
 ) -> Labelled:
-    classes = _classes(task, data_set.labels, data_set.aliases)
-    data_set, _ = apply_task(data_set, task)
+    data_set = with_classes(listed, task, method.epochs, for_training=True)
+    if not data_set.is_labelled_by_events:
+        _classes(None, data_set.labels, None, data_set)  # before any work
     stream = FeatureStream(data_set, Extraction.of(data_set, method, job))
     has_subjects = all(entry.subject for entry in stream.entries)
-    if group not in ("recording", "none") and (_is_small(stream) or not has_subjects):
+    if cv.group in ("auto", "subject", "twins") and (_is_small(stream) or not has_subjects):
         stream.keep_starts()
     table = stream.table()
-    return Labelled(table, classes, groups_in(table, group, stream), job, stream)
+    classes = _classes(None, table.meta["labels"], None, data_set)
+    if task is not None and data_set.is_labelled_by_events:
+        classes = {
+            name: [own for own, to in data_set.class_of_event.items() if to == name] for name in classes
+        }
+    elif task is not None:
+        source = (
+            listed
+            if listed.label_field == data_set.label_field
+            else labelled_by(listed, str(data_set.label_field))
+        )
+        classes = parse_task(task, source.labels, source.aliases)
+    table, grouping = grouped(table, cv, *twin_search(stream))
+    return Labelled(table, classes, grouping, job, stream)
 
 
-def groups_in(table: FeatureTable, group: str, stream: FeatureStream) -> Grouping:
-    return choose_groups(table.rows, group, partial(twins_of, stream, stream.entries), _is_small(stream))
+def twin_search(stream: FeatureStream) -> tuple[TwinFinder, bool]:
+    """How to find the twins, and whether that is cheap enough to do where all subjects are known."""
+    return partial(twins_of, stream, stream.entries), _is_small(stream)
 
 
 def twins_of(stream: FeatureStream, entries: list[Entry]) -> dict[str, int]:
@@ -112,7 +130,10 @@ def _is_small(stream: FeatureStream) -> bool:
 
 
 def _classes(
-    task: str | None, labels: Iterable[str], aliases: Mapping[str, str] | None
+    task: str | None,
+    labels: Iterable[str],
+    aliases: Mapping[str, str] | None,
+    data_set: DataSet | None = None,
 ) -> dict[str, list[str]]:
     classes = parse_task(task, labels, aliases)
     if len(classes) < 2:
@@ -120,5 +141,6 @@ def _classes(
         raise EEGTorchError(
             f"Training needs two classes or more, and this data has {found}. Put the recordings in a "
             "subfolder for each class, list them with their labels in data=manifest, or give y in Python."
+            + (f" {what_could_serve(data_set)}" if data_set else "")
         )
     return classes

@@ -31,9 +31,14 @@ def permutation_test(
     count: int,
     seed: int,
     score: Callable[[int, Labels], float],
+    units: Labels | None = None,
 ) -> dict[str, Any]:
-    """``score`` cross-validates anew, given the permutation's number and its labels."""
-    rng = np.random.default_rng([seed, 1])
-    scores = [score(number, shuffled(labels, groups, rng)) for number in range(count)]
+    """``score`` cross-validates anew, given a number and the labels. Labels stay within their ``units``."""
+    rng, scores = np.random.default_rng([seed, 1]), []
+    for number in range(count):
+        drawn = labels.copy()
+        for own in [slice(None)] if units is None else [units == unit for unit in np.unique(units)]:
+            drawn[own] = shuffled(labels[own], groups[own], rng)
+        scores.append(score(number, drawn))
     reached = sum(own >= observed - 1e-12 for own in scores)
     return {"permutations": count, "p_value": (1 + reached) / (1 + count), "balanced_accuracies": scores}

@@ -12,7 +12,7 @@ from eeg_torch.errors import warn
 from eeg_torch.evaluation.folds import Split
 from eeg_torch.evaluation.interval import SHARED_TRAINING, drawn_totals, mean_recall, tally
 from eeg_torch.extraction.conditions import CONDITIONS
-from eeg_torch.features.table import FeatureTable, further_fields
+from eeg_torch.features.table import EVENT_FIELD, FeatureTable, further_fields
 
 _LEVEL = 0.05  # of a run with nothing to find, shared among all that it tries
 # Above chance. Many groups would make a smaller margin significant, but not worth a warning.
@@ -39,12 +39,12 @@ def find_shortcuts(
 ) -> list[dict[str, Any]]:
     """A ``name``, ``balanced_accuracy`` and ``flagged`` for each. It warns of those that are flagged."""
     rows, folds = table.rows, {split.repeat: split.fold_of_row for split in splits}
-    keys = [rows[name].to_numpy() for name in ("recording", *further_fields(rows))]
+    keys = [rows[name].to_numpy() for name in ("recording", *_fields(rows))]
     case = pd.Series(labels).groupby([*keys, labels, groups, *folds.values()], dropna=False).ngroup()
     _, first, size = np.unique(case, return_index=True, return_counts=True)
     cases, chance = _Cases(first, size, labels[first]), 1 / len(np.unique(labels))
-    held_out = [split.fold_of_row[first] == split.fold for split in splits]
-    tested = np.concatenate([np.flatnonzero(mask) for mask in held_out])
+    sides = [(np.isin(first, split.train), split.fold_of_row[first] == split.fold) for split in splits]
+    tested = np.concatenate([np.flatnonzero(held_out) for _, held_out in sides])
 
     designs = dict(_designs(table, cases))
     tries = sum(design is not None for design in designs.values())
@@ -52,7 +52,7 @@ def find_shortcuts(
     for name, design in designs.items():
         score, flagged = chance, False
         if design is not None:
-            predicted = np.concatenate([_predicted(design(~mask), cases, mask) for mask in held_out])
+            predicted = np.concatenate([_predicted(design(own[0]), cases, *own) for own in sides])
             label = cases.label[tested]
             counts = tally(label, predicted == label, groups[first][tested], size[tested])
             score = float(mean_recall(counts.sum(0)))
@@ -83,8 +83,12 @@ def _designs(table: FeatureTable, cases: _Cases) -> Iterator[tuple[str, Design |
             yield "recording length", _of_values(values[:, 0])
         if np.ptp(values[:, 1]):
             yield "sampling rate", _of_values(values[:, 1])
-    for name in further_fields(rows):
+    for name in _fields(rows):
         yield name, _of_values(_in_order(rows[name]))
+
+
+def _fields(rows: pd.DataFrame) -> list[str]:
+    return [name for name in further_fields(rows) if name != EVENT_FIELD]
 
 
 def _in_order(column: pd.Series) -> Numbers:
@@ -121,14 +125,16 @@ def _compressed(values: Numbers, training: NDArray[np.bool_]) -> Numbers:
     return np.arcsinh(centred / np.where(spread > 0, spread, 1))
 
 
-def _predicted(x: Numbers, cases: _Cases, held_out: NDArray[np.bool_]) -> NDArray[np.int64]:
+def _predicted(
+    x: Numbers, cases: _Cases, training: NDArray[np.bool_], held_out: NDArray[np.bool_]
+) -> NDArray[np.int64]:
     """By a ridge classifier in which each class weighs the same."""
-    classes, label = np.unique(cases.label[~held_out], return_inverse=True)
-    size = cases.size[~held_out]
+    classes, label = np.unique(cases.label[training], return_inverse=True)
+    size = cases.size[training]
     weight = size / np.bincount(label, size)[label] / len(classes)
-    x = x - weight @ x[~held_out]
-    weighted = x[~held_out].T * weight
-    scatter = weighted @ x[~held_out] + _RIDGE * np.eye(x.shape[1])
+    x = x - weight @ x[training]
+    weighted = x[training].T * weight
+    scatter = weighted @ x[training] + _RIDGE * np.eye(x.shape[1])
     slopes = np.linalg.solve(scatter, weighted @ np.eye(len(classes))[label])
     # Rounded, so that without evidence the first class wins, and not the rounding errors of each fold.
     return classes[(x[held_out] @ slopes).round(9).argmax(1)]

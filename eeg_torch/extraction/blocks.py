@@ -12,8 +12,9 @@ from torch import Tensor
 
 from eeg_torch.data.dataset import Entry
 from eeg_torch.data.recording import Source
+from eeg_torch.data.selection import CHANNEL_NOTICE
 from eeg_torch.data.windows import block_readers
-from eeg_torch.errors import recorded_warnings
+from eeg_torch.errors import recorded_warnings, warn
 from eeg_torch.extraction.conditions import WIDTH, conditions_of
 from eeg_torch.extraction.plan import Extraction
 from eeg_torch.features.cache import Cache, Stored, key_of_text
@@ -31,7 +32,8 @@ class Block:
     entry: Entry
     key: str
     number: int
-    # JSON. Of the recording: blocks, channels, sfreq, seconds, warned. Of the block: samples, flat, dropped.
+    # JSON. Of the recording: blocks, channels, sfreq, seconds, warned and notices. Of the block: samples,
+    # flat, dropped, and for epochs the events: each row's label and onset.
     facts: dict[str, Any]
     start_s: NDArray[np.float64]
     signal: Tensor | None = None
@@ -79,16 +81,28 @@ def blocks_of(
     while number < count:
         block_key = key_of_text(f"{key} block {number} of {BLOCK_MB} MB")
         found = cache.get(block_key)
-        # A file that gave a warning is opened again, so that the cache does not silence it.
+        # A warning that names the file cannot be stored by content, so such a file is opened again.
         if readers is None and (found is None or found[0]["warned"]):
             with recorded_warnings() as warnings:
                 source = entry.open()
-            conformed = on_open(entry, extraction.conform(source, entry.name))
+                conformed = on_open(entry, extraction.conform(source, entry.name))
+                spans = extraction.spans(entry, source, conformed)
+            if spans is None:
+                return
             readers = block_readers(
-                conformed, extraction.windowing, entry.name, extraction.nonfinite, BLOCK_MB
+                spans.source, extraction.windowing, entry.name, extraction.nonfinite, BLOCK_MB
             )
-            of_file = {"blocks": len(readers), "sfreq": source.sfreq, "warned": bool(warnings)}
+            notices = [warning for warning in warnings if warning.startswith(CHANNEL_NOTICE)]
+            of_file = {
+                "blocks": len(readers),
+                "sfreq": source.sfreq,
+                "warned": warnings != notices,
+                "notices": notices,
+            }
             of_file |= {"channels": len(conformed.channels), "seconds": source.n_samples / source.sfreq}
+        elif readers is None and number == 0 and found is not None:
+            for notice in found[0]["notices"]:
+                warn(notice)
         if found is not None:
             facts, arrays = found
             block = Block(entry, block_key, number, facts, arrays["start_s"], None, arrays["features"])
@@ -97,6 +111,11 @@ def blocks_of(
             assert readers is not None
             windows = readers[number]()
             facts = {"samples": windows.signal.shape[-1], "flat": windows.flat, "dropped": windows.dropped}
+            if spans and spans.events:
+                within = np.searchsorted(
+                    [own.stop for own in spans.source.stretches], windows.first_samples, "right"
+                )
+                facts["events"] = [(spans.events[at].label, spans.events[at].onset) for at in within]
             block = Block(entry, block_key, number, of_file | facts, windows.start_s, windows.signal)
         yield block
         number, count = number + 1, block.facts["blocks"]

@@ -1,13 +1,15 @@
 """The sections of the config that say how recordings become rows, and what a job works with."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import torch
 
+from eeg_torch.data.epochs import Epoching
 from eeg_torch.data.windows import NONFINITE_CHOICES, Windowing
 from eeg_torch.errors import EEGTorchError, require_choice, require_flag, require_number
+from eeg_torch.extraction.filtered import Filters
 from eeg_torch.registry import given
 
 
@@ -34,30 +36,6 @@ class WindowOptions:
 
 
 @dataclass(frozen=True)
-class Filters:
-    """The ``filter`` section, in Hz. The filters have zero phase, and work on each row alone."""
-
-    highpass: float | None = None  # a fourth-order Butterworth filter
-    lowpass: float | None = None  # likewise
-    notch: float | None = None  # of quality 30
-
-    def __post_init__(self) -> None:
-        for name, frequency in given(vars(self)).items():
-            require_number(f"filter.{name}", frequency, above=0)
-
-    @property
-    def preprocessors(self) -> list[dict[str, Any]]:
-        steps: list[dict[str, Any]] = (
-            [] if self.notch is None else [{"name": "notch", "frequency": self.notch}]
-        )
-        if self.highpass is not None or self.lowpass is not None:
-            steps.append(
-                {"name": "butterworth", "low": self.highpass, "high": self.lowpass, "zero_phase": True}
-            )
-        return steps
-
-
-@dataclass(frozen=True)
 class CacheOptions:
     """The ``cache`` section. Features are cached by their recording's content and their config."""
 
@@ -79,6 +57,8 @@ class Method:
     windowing: Windowing
     nonfinite: str
     sfreq: float | None  # None for the rate of the recordings
+    filters: Filters = field(default_factory=Filters)
+    epochs: Epoching = field(default_factory=Epoching)
 
 
 class Progress(Protocol):

@@ -12,14 +12,15 @@ import torch
 from torch import Tensor
 
 from eeg_torch.data.channels import site
-from eeg_torch.data.dataset import DataSet, Entry
+from eeg_torch.data.dataset import DataSet, Entry, in_order
+from eeg_torch.data.labelling import what_could_serve
 from eeg_torch.data.recording import Recording, Source
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.extraction.blocks import Block, batches, blocks_of, note_conditions, store
 from eeg_torch.extraction.plan import Extraction
 from eeg_torch.extraction.read_ahead import read_ahead
 from eeg_torch.features.cache import Cache, content_key
-from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable
+from eeg_torch.features.table import EVENT_FIELD, ROW_FIELDS, TEXT_FIELDS, FeatureTable
 from eeg_torch.versions import __version__
 
 START_SAMPLES = 10240  # of a recording, that are kept for comparing it with others
@@ -33,7 +34,7 @@ class FeatureStream:
 
     def __init__(self, data_set: DataSet, extraction: Extraction, has_working_rate: bool = False) -> None:
         self._has_working_rate = has_working_rate
-        self.entries = data_set.entries
+        self.entries, self._data_set = data_set.entries, data_set
         self.extraction = extraction
         self.meta: dict[str, Any] = {
             "data": data_set.name,
@@ -54,9 +55,12 @@ class FeatureStream:
         self._columns: list[str] = []
         self._lengths: set[int] = set()
         self._conditions: dict[str, tuple[dict[str, Any], Any, int]] = {}
-        names = dict.fromkeys(name for entry in self.entries for name in entry.fields)
+        self._labels_found: set[str] = set()
         # A further field must not pass for one that every row has.
-        self._fields = {name: f"{name} (listed)" if name in ROW_FIELDS else name for name in names}
+        self._fields = {
+            name: f"{name} (listed)" if name in (*ROW_FIELDS, EVENT_FIELD) else name
+            for name in data_set.field_names
+        }
 
     def __iter__(self) -> Iterator[FeatureTable]:
         place = {entry.name: index for index, entry in enumerate(self.entries)}
@@ -136,7 +140,7 @@ class FeatureStream:
         for entry in self.entries:
             kept = 0
             try:
-                key = self._key + self._digest(entry)
+                key = self._key + self._digest(entry) + self.extraction.key_of_events(entry)
                 for block in blocks_of(entry, key, self.extraction, self.cache, self._keep_start):
                     kept += len(block.start_s)
                     yield block
@@ -174,6 +178,11 @@ class FeatureStream:
             self._columns = columns
             self._lengths.add(samples)
             self.meta["samples"] = samples if len(self._lengths) == 1 else None
+            self.meta |= (
+                {"most_samples": max(self._lengths)}
+                if len(self._lengths) > 1 and self.extraction.epochs
+                else {}
+            )
         texts = [(block.entry.name, block.entry.subject, block.entry.label) for block in batch]
         block_of_row = np.arange(len(batch)).repeat([len(block.start_s) for block in batch])
         rows = pd.DataFrame(texts, columns=TEXT_FIELDS).take(block_of_row).reset_index(drop=True)
@@ -181,15 +190,39 @@ class FeatureStream:
         for name, title in self._fields.items():
             own = pd.Series([block.entry.fields.get(name, "") for block in batch], dtype=str)
             rows[title] = own.array.take(block_of_row)
+        if self.extraction.epochs is not None:
+            self._add_events(rows, [event for block in batch for event in block.facts["events"]])
         features = [block.features for block in batch if block.features is not None]
         joined = features[0] if len(batch) == 1 else np.concatenate(features)
         return FeatureTable(torch.from_numpy(joined), self._columns, rows, self.meta)
+
+    def _add_events(self, rows: pd.DataFrame, events: list[tuple[str, float]]) -> None:
+        names = pd.Series([self._data_set.class_of_event.get(name, name) for name, _ in events], dtype=str)
+        if self._data_set.is_labelled_by_events:
+            rows["label"] = names
+        elif "event" not in rows:
+            rows["event"] = names
+        self._labels_found.update(names)
+        if self.extraction.windowing.size(self.meta["sfreq"]) is not None:
+            rows[EVENT_FIELD] = pd.Series([f"{onset:.12g}" for _, onset in events], dtype=str)
 
     def _conclude(self, other_rates: set[float]) -> None:
         meta = self.meta
         if not self._lengths:
             cause = meta["skipped"][0]["reason"] if meta["skipped"] else "Every window holds NaN or inf."
+            if self.extraction.epochs and not meta["skipped"] and not meta["dropped_windows"]:
+                cause = f"No recording gives an epoch. {what_could_serve(self._data_set)}"
             raise EEGTorchError(f"No row is left. {cause}")
+        if self._data_set.is_labelled_by_events:
+            if absent := [name for name in meta["labels"] if name not in self._labels_found]:
+                warn(f"No epoch is {', '.join(absent)}.")
+            meta["labels"] = in_order(
+                self._labels_found,
+                meta["labels"]
+                or sorted(
+                    self._labels_found, key=lambda name: (len(name), name) if name.isdecimal() else (99, name)
+                ),
+            )
         recordings, sums, windows = zip(*self._conditions.values(), strict=True)
         means = (np.array(sums, float) / np.array(windows)[:, None]).round(3).tolist()
         for name, facts, own in zip(self._conditions, recordings, means, strict=True):

@@ -15,6 +15,7 @@ from eeg_torch.errors import EEGTorchError
 
 TEXT_FIELDS = ("recording", "subject", "label")
 ROW_FIELDS = (*TEXT_FIELDS, "start_s")
+EVENT_FIELD = "event_s"  # the onset of a window's event
 
 
 class ByChannel(NamedTuple):
@@ -30,7 +31,8 @@ class FeatureTable:
     """``features`` is (row, column), float32.
 
     ``rows`` has a line for each: ``recording``, ``subject`` and ``label`` (text, empty where unknown)
-    and ``start_s``. ``meta`` is JSON: the rate, channels, window and extractor that made the table.
+    and ``start_s``, and perhaps further text such as ``session``.
+    ``meta`` is JSON: the rate, channels, window and extractor that made the table.
     """
 
     features: Tensor
@@ -57,9 +59,10 @@ class FeatureTable:
 
     def to_dataframe(self) -> pd.DataFrame:
         """The row fields and then the features, as a copy."""
-        require_no_clash(self.columns)
+        fields = [*TEXT_FIELDS, *further_fields(self.rows), "start_s"]
+        require_no_clash(self.columns, fields)
         features = pd.DataFrame(self.features.detach().cpu().numpy(), columns=self.columns, copy=True)
-        return pd.concat([self.rows[list(ROW_FIELDS)].reset_index(drop=True), features], axis=1)
+        return pd.concat([self.rows[fields].reset_index(drop=True), features], axis=1)
 
     def by_channel(self) -> ByChannel:
         """A (row, channel, feature) view, where all columns are per channel, and alike for each."""
@@ -112,9 +115,9 @@ def further_fields(rows: pd.DataFrame) -> list[str]:
     return [str(name) for name in rows.columns if name not in ROW_FIELDS]
 
 
-def require_no_clash(columns: Sequence[str]) -> None:
+def require_no_clash(columns: Sequence[str], fields: Sequence[str] = ROW_FIELDS) -> None:
     """For flat layouts, where the features stand beside the row fields."""
-    for name in ROW_FIELDS:
+    for name in fields:
         if name in columns:
             raise EEGTorchError(
                 f"A feature is named '{name}', as a row field is, and a flat table cannot hold both. "

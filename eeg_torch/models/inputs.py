@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from eeg_torch.data.dataset import DataSet
+from eeg_torch.data.epochs import Epoching
 from eeg_torch.data.recording import Source
 from eeg_torch.data.sets import DataChoice
 from eeg_torch.data.windows import Windowing
@@ -39,10 +40,20 @@ def extractor_of(model: Model, windowing: Windowing) -> Extractor:
     return model.extractor_for(windowing.size(model.sfreq))
 
 
-def extraction_for(model: Model, windowing: Windowing, nonfinite: str, job: Job) -> Extraction:
+def extraction_for(
+    model: Model, windowing: Windowing, nonfinite: str, job: Job, epochs: Epoching | None = None
+) -> Extraction:
     extractor = Extractor(extractor_of(model, windowing).spec, model.sfreq, job.memory_mb).to(job.device)
     return _ForModel(
-        extractor, job, model.channels, windowing, nonfinite, resamples=True, trained_on=model.samples or 0
+        extractor,
+        job,
+        model.channels,
+        windowing,
+        nonfinite,
+        resamples=True,
+        filters=model.filters,
+        epochs=epochs,
+        trained_on=model.samples or 0,
     )
 
 

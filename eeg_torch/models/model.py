@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from torch import Tensor, nn
 
 from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.extraction.filtered import Filters
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.functional.inputs import as_signal
 from eeg_torch.models.detector import Detection
 from eeg_torch.models.pipeline import Pipeline
+
+CUTTING = ("epochs", "filter")  # the notes that say how a recording becomes rows
 
 
 class Model(nn.Module):
@@ -59,6 +62,10 @@ class Model(nn.Module):
     def takes_any_channels(self) -> bool:
         return self.extractor is not None and self.extractor.pools_channels
 
+    @property
+    def filters(self) -> Filters:
+        return Filters(**self.notes.get("filter", {}))
+
     def require_window_model(self) -> None:
         if self.detection is not None:
             raise EEGTorchError(
@@ -89,10 +96,10 @@ class Model(nn.Module):
     forward = predict_proba
 
     def referenced(self, rows: Tensor) -> Tensor:
-        """(batch, channel, time) in a window model's average reference, which may be applied twice."""
-        if self.notes.get("montage") != "average" or self.detection is not None:
-            return rows
-        return rows - rows.mean(1, keepdim=True)
+        """(batch, channel, time) in a window model's average reference, and through its filters."""
+        if self.notes.get("montage") == "average" and self.detection is None:
+            rows = rows - rows.mean(1, keepdim=True)
+        return self.filters(rows, self.sfreq)
 
     @torch.no_grad()
     def predict_features(self, features: Tensor) -> Tensor:

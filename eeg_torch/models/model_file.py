@@ -16,18 +16,19 @@ from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.files import refuse_newer_format, whole_file
 from eeg_torch.models.detector import Detection
-from eeg_torch.models.model import Model
+from eeg_torch.models.model import CUTTING, Model
 from eeg_torch.models.pipeline import Pipeline
 from eeg_torch.versions import versions
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER_KEY = "eeg_torch_model"
 _FIELDS = ("classes", "sfreq", "channels", "window", "samples", "columns", "notes")
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     header = {
-        "format_version": FORMAT_VERSION,
+        # A reader of format 1 would pass over these notes, and predict wrongly.
+        "format_version": FORMAT_VERSION if model.notes.keys() & set(CUTTING) else 1,
         "versions": versions(),
         "extractor": None if model.extractor is None else model.extractor.spec,
         "pipeline": model.pipeline.spec,

@@ -11,6 +11,7 @@ _KEPT_WHOLE = {
     "twins": "Each recording lies in one fold, with its twins",
     "subject+twins": "Each subject and each group of twins lies in one fold",
     "recording": "Each recording lies in one fold, but its twins or its subject may lie in others",
+    "blocks of time": "Unbroken blocks of a recording are held out",
     "none": "Rows are dealt to the folds one by one, so the scores may be far higher than on new data",
 }
 
@@ -40,10 +41,13 @@ def leak_checks(metrics: Mapping[str, Any]) -> list[Check]:
 
 def _grouping(grouping: Mapping[str, Any]) -> Check:
     kind = grouping["kind"]
-    finding = f"{_KEPT_WHOLE[kind]}: {grouping['rows']} rows in {grouping['groups']} groups."
+    whole = _KEPT_WHOLE.get(kind, f"The rows of each {kind} lie in one fold")
+    finding = f"{whole}: {grouping['rows']} rows in {grouping['groups']} groups."
+    if grouping.get("within"):
+        finding += " Each person has their own models, so the scores say nothing of new people."
     if not grouping["subjects"]:
         finding += " No subjects are known, so the scores may not hold for new people."
-    state = "warning" if grouping["notes"] else "ok" if "subject" in kind else "note"
+    state = "warning" if grouping["notes"] else "ok" if "subject" in kind.split("+") else "note"
     return Check("Grouping", state, finding, grouping["notes"])
 
 

@@ -72,7 +72,9 @@ def _examples(stream: FeatureStream, rows: pd.DataFrame, run: Results, best_colu
 def _start_of_row(stream: FeatureStream, recording: str, start_s: float) -> tuple[Tensor, list[str], bool]:
     """(channel, time), the channels' names, and whether that is all of the row."""
     entry = next(entry for entry in stream.entries if entry.name == recording)
-    source = stream.extraction.conform(entry.open(), recording)
+    opened = entry.open()
+    spans = stream.extraction.spans(entry, opened, stream.extraction.conform(opened, recording))
+    source = spans.source if spans else opened
     size = stream.extraction.windowing.size(source.sfreq)
     for first, last, onset in source.stretches:
         start = first + round((start_s - onset) * source.sfreq)

@@ -1,5 +1,6 @@
 """The ``detect`` verb: a saved model on long recordings, and a list of events for each."""
 
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -50,6 +51,7 @@ def run_detect(settings: DetectSettings, model: Model, progress: Progress = no_p
         raise EEGTorchError(f"out= names the folder for the lists of events, and {out} looks like a file.")
     detection = detection_for(model, settings.detection)
     extraction = extraction_for(model, windowing_for(model, window), window.nonfinite, settings.job(progress))
+    extraction = replace(extraction, skips_bad=False)
     data_set = data_for(model, settings.data)
     files = {} if out is None else event_files([entry.name for entry in data_set.entries], out)
     pictures = {name: own[0].with_suffix(".png") for name, own in files.items()}
@@ -58,7 +60,10 @@ def run_detect(settings: DetectSettings, model: Model, progress: Progress = no_p
     lines, seconds = [], {}
     for found, source in search(data_set, extraction, model, detection):
         seconds[found.recording] = found.end_s
-        lines += [(found.recording, found.subject, *vars(alarm).values()) for alarm in found.alarms]
+        lines += [
+            (found.recording, found.subject, alarm.onset, alarm.duration, alarm.label, alarm.confidence)
+            for alarm in found.alarms
+        ]
         if picture := pictures.get(found.recording):
             picture.unlink(missing_ok=True)  # an earlier run's would not fit the new list
             table = events_table(found.alarms, found.end_s, start_time(source))

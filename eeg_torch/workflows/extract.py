@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from eeg_torch.data.dataset import Entry
-from eeg_torch.data.task import apply_task
+from eeg_torch.data.labelling import with_classes
 from eeg_torch.evaluation.labelled import twins_of
 from eeg_torch.extraction.options import Progress, no_progress
 from eeg_torch.extraction.plan import Extraction
@@ -22,7 +22,7 @@ from eeg_torch.workflows.settings import ExtractSettings
 
 # Finding twins holds the start of every signal: about 0.7 GB at this count.
 _MOST_SIGNALS_COMPARED = 16_000
-_KEYS_OF_EXTRACTION = ("data", "task", "features", "window", "resample", "filter", "export")
+_KEYS_OF_EXTRACTION = ("data", "task", "features", "epochs", "window", "resample", "filter", "export")
 
 
 def extract(
@@ -60,7 +60,7 @@ def _free_file(out: Path, settings: ExtractSettings) -> Path:
 def _parts(settings: ExtractSettings, progress: Progress) -> Iterable[FeatureTable]:
     if isinstance(settings.data, StoredRows):
         return [with_task(settings.data.open(), settings.task)]
-    data_set, _ = apply_task(settings.data.open(), settings.task)
+    data_set = with_classes(settings.data.open(), settings.task, settings.epochs, for_training=False)
     extraction = Extraction.of(data_set, settings.method, settings.job(progress))
     if settings.export.subbands:
         extraction = extraction.with_spec(subband_spec(extraction.extractor.spec))
@@ -68,7 +68,7 @@ def _parts(settings: ExtractSettings, progress: Progress) -> Iterable[FeatureTab
     config = {key: settings.config[key] for key in _KEYS_OF_EXTRACTION}
     stream.meta |= {"labels": data_set.labels, "config": config}
     # Only labelled rows are trained on, but a table in Python may get its labels later.
-    is_for_training = bool(data_set.labels) or settings.out is None
+    is_for_training = bool(data_set.labels or data_set.epochs) or settings.out is None
     comparable = len(data_set.entries) * len(extraction.channels) <= _MOST_SIGNALS_COMPARED
     # The first shard speaks for all, since twins lie across shards.
     if is_for_training and comparable and settings.shard.index == 0:

@@ -3,11 +3,14 @@
 import os
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from eeg_torch.data.dataset import DataSet
+from eeg_torch.data.epochs import Epoching
 from eeg_torch.data.sets.memory import is_bare
 from eeg_torch.data.task import class_of_label
 from eeg_torch.devices import choose_device
@@ -21,14 +24,15 @@ from eeg_torch.models.inputs import data_for, extraction_for
 from eeg_torch.models.model import Model
 from eeg_torch.models.model_file import load_model
 from eeg_torch.plugins import import_plugins
+from eeg_torch.registry import given
 from eeg_torch.spreadsheet import write_csv
 from eeg_torch.workflows.keywords import settings_of
 from eeg_torch.workflows.progress import progress_bars
 from eeg_torch.workflows.run import Run
-from eeg_torch.workflows.settings import PredictSettings
+from eeg_torch.workflows.settings import PredictSettings, SavedModelSettings
 
 Trained = Model | Run | str | os.PathLike[str]
-Made = TypeVar("Made", bound=PredictSettings)
+Made = TypeVar("Made", bound=SavedModelSettings)
 
 
 def predict(model: Trained, x: Any = None, *, progress: bool = True, **keys: Any) -> pd.DataFrame:
@@ -56,9 +60,9 @@ def run_predict(settings: PredictSettings, model: Model, progress: Progress = no
     if isinstance(settings.data, StoredRows):
         parts = [_with_columns_of(model, settings.data.open())]
     else:
-        data_set, window = data_for(model, settings.data), settings.window
+        data_set, window = _with_epochs(data_for(model, settings.data), model, settings), settings.window
         extraction = extraction_for(
-            model, window.windowing(model.window), window.nonfinite, settings.job(progress)
+            model, window.windowing(model.window), window.nonfinite, settings.job(progress), data_set.epochs
         )
         parts = FeatureStream(data_set, extraction)
     predictions = pd.concat([_classify(model, part) for part in parts], ignore_index=True)
@@ -68,7 +72,23 @@ def run_predict(settings: PredictSettings, model: Model, progress: Progress = no
     return predictions
 
 
-def saved_model(settings: PredictSettings) -> Model:
+def _with_epochs(data_set: DataSet, model: Model, settings: PredictSettings) -> DataSet:
+    """The model's own, with what the settings change. Trials that come cut, and carry no events, stay so."""
+    own, asked = model.notes.get("epochs"), settings.epochs
+    if own and not asked.is_asked_for:
+        first = data_set.first_readable(skip=settings.unreadable == "skip")
+        has_events = bool(data_set.entries[0].events_of(first))
+        if data_set.name in ("arrays", "table") and not has_events:
+            return data_set
+        if own["events"] == "all" and own["stop"] is None and not has_events:
+            return data_set  # the classes were a column, which new recordings lack
+    elif not asked.is_asked_for:
+        return data_set
+    keys: dict[str, Any] = {"events": "all"} | (own or {}) | given(vars(asked))
+    return replace(data_set, epochs=Epoching(**keys), label_order=())
+
+
+def saved_model(settings: SavedModelSettings) -> Model:
     if settings.model is None:
         raise EEGTorchError("Name the model to use: model=RUN/model.safetensors.")
     return load_model(str(settings.model), settings.device)

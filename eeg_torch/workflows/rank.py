@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from eeg_torch.errors import EEGTorchError, require_choice, warn
 from eeg_torch.evaluation.comparison import holm, paired_p_value, score_of_the_pick
 from eeg_torch.evaluation.components import join
+from eeg_torch.evaluation.grouping import BLOCKS
 from eeg_torch.files import whole_file
 from eeg_torch.report import sweep_report
 from eeg_torch.report.results import read_predictions
@@ -95,7 +96,7 @@ def _runs(sweep: Path) -> Iterator[_Run]:
             folds = lines[["recording", "label", "fold", *({"repeat"} & set(lines))]].drop_duplicates()
             options = dict(_flat({key: config[key] for key in config if key not in _NOT_OPTIONS}))
             options["device"] = "cpu" if metrics["device"].startswith("cpu") else "cuda"
-            outcomes = _outcomes(lines, by_row=metrics["grouping"]["kind"] == "none")
+            outcomes = _outcomes(lines, metrics["grouping"]["kind"])
         except (OSError, ValueError, LookupError, TypeError, yaml.YAMLError) as error:
             warn(f"{file.parent} is left out, since it cannot be read as a run: {error!r}.")
         else:
@@ -104,8 +105,10 @@ def _runs(sweep: Path) -> Iterator[_Run]:
             )
 
 
-def _outcomes(lines: pd.DataFrame, by_row: bool) -> pd.Series:
-    lines = lines.assign(right=lines["label"] == lines["predicted"], start_s=lines["start_s"] * by_row)
+def _outcomes(lines: pd.DataFrame, kind: str) -> pd.Series:
+    """``start_s`` tells apart the groups within a recording, where there are such."""
+    part = lines["start_s"] if kind == "none" else lines["fold"] * (kind == BLOCKS)
+    lines = lines.assign(right=lines["label"] == lines["predicted"], start_s=part)
     return lines.groupby(["recording", "subject", "start_s", "label", "right"]).size()
 
 
@@ -178,7 +181,7 @@ def _counts(runs: list[_Run]) -> NDArray[np.float64]:
     groups = np.arange(len(names))
     for run in runs:
         together = run.metrics["grouping"].get("joined") or []
-        if "subject" in run.metrics["grouping"]["kind"]:
+        if "subject" in run.metrics["grouping"]["kind"].split("+"):
             known = lines[lines["subject"] != ""].drop_duplicates("recording")
             together = (
                 together + known.groupby(known["subject"].str.casefold())["recording"].agg(list).tolist()
@@ -186,7 +189,7 @@ def _counts(runs: list[_Run]) -> NDArray[np.float64]:
         places = [[place for place in names.get_indexer(own) if place >= 0] for own in together]
         pairs = [pair for own in places for pair in pairwise(own)]
         groups = join(groups, *np.array(pairs, np.int64).reshape(-1, 2).T)
-    by_row = all(run.metrics["grouping"]["kind"] == "none" for run in runs)
+    by_row = {run.metrics["grouping"]["kind"] for run in runs} in ({"none"}, {BLOCKS})
     group = lines.groupby([groups[recording], lines["start_s"] * by_row]).ngroup().to_numpy()
     label, classes = pd.factorize(lines["label"])
     counts = np.zeros((group.max() + 1, len(runs), 2, len(classes)))

@@ -8,12 +8,14 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
+from eeg_torch.data.epochs import Epoching
 from eeg_torch.data.sets import DataChoice
 from eeg_torch.detection.options import AlarmOptions, DetectorOptions
 from eeg_torch.devices import choose_device
 from eeg_torch.errors import EEGTorchError, require_choice, require_flag, require_int, require_number, warn
 from eeg_torch.evaluation.folds import CrossValidation
-from eeg_torch.extraction.options import CacheOptions, Filters, Job, Method, Progress, WindowOptions
+from eeg_torch.extraction.filtered import Filters
+from eeg_torch.extraction.options import CacheOptions, Job, Method, Progress, WindowOptions
 from eeg_torch.extraction.shards import Shard
 from eeg_torch.extraction.stored import StoredRows
 from eeg_torch.features.presets import spec_of
@@ -75,6 +77,7 @@ class Settings:
 class _FeatureSettings(Settings):
     features: Mapping[str, Any]  # a file of conf/features, with its knobs
     task: str | None = None  # classes joined by -, merged within a group: AB-CD-E; by default every class
+    epochs: Epoching = field(default_factory=Epoching)
     window: WindowOptions = field(default_factory=WindowOptions)
     resample: float | None = None  # in Hz; by default all recordings must share one rate
     filter: Filters = field(default_factory=Filters)
@@ -82,16 +85,22 @@ class _FeatureSettings(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         if isinstance(self.data, StoredRows):
-            _refuse_cutting(self.window, self.filter, self.resample)
+            _refuse_cutting(self.window, self.epochs, self.filter, self.resample)
         else:
             read_spec(self.method.spec)
 
     @property
     def method(self) -> Method:
-        spec = spec_of(self.features)
-        spec["preprocess"] = self.filter.preprocessors + as_list(spec.get("preprocess"))
+        spec, filters = spec_of(self.features), self.filter
+        if self.filters_each_row:
+            spec["preprocess"], filters = filters.preprocessors + as_list(spec.get("preprocess")), Filters()
         sfreq = None if self.resample is None else require_number("resample", self.resample, above=0)
-        return Method(spec, self.window.windowing(), self.window.nonfinite, sfreq)
+        return Method(spec, self.window.windowing(), self.window.nonfinite, sfreq, filters, self.epochs)
+
+    @property
+    def filters_each_row(self) -> bool:
+        """A stream has to give what a file does, and a forecaster must not look ahead."""
+        return self.config.get("detection") is not None
 
 
 @dataclass(frozen=True)
@@ -158,6 +167,8 @@ class TrainSettings(_FeatureSettings):
             raise EEGTorchError("A table's epochs have no order in time. Train a detector on the recordings.")
         if self.cv.group == "none":
             raise EEGTorchError("Events are scored on whole recordings, so cv.group=none cannot be used.")
+        if self.epochs.is_asked_for or self.cv.within:
+            raise EEGTorchError("A detector learns from whole recordings: it takes no epochs.* or cv.within.")
         if self.cv.permutations:
             raise EEGTorchError(
                 "A detector's labels are times, which cv.permutations cannot shuffle in groups."
@@ -173,18 +184,23 @@ class TrainSettings(_FeatureSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PredictSettings(Settings):
+class SavedModelSettings(Settings):
     model: str | None = None  # a model.safetensors, or its run folder
     window: WindowOptions = field(default_factory=WindowOptions)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictSettings(SavedModelSettings):
+    epochs: Epoching = field(default_factory=Epoching)  # laid over the model's own
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if isinstance(self.data, StoredRows):
-            _refuse_cutting(self.window, Filters(), None)
+            _refuse_cutting(self.window, self.epochs, Filters(), None)
 
 
 @dataclass(frozen=True, kw_only=True)
-class DetectSettings(PredictSettings):
+class DetectSettings(SavedModelSettings):
     pictures: bool = True  # a PNG beside each list of events
     detection: AlarmOptions = field(default_factory=AlarmOptions)
 
@@ -228,8 +244,10 @@ class ReproduceSettings(Settings):
         return [self.data, *bern]
 
 
-def _refuse_cutting(window: WindowOptions, filters: Filters, resample: float | None) -> None:
+def _refuse_cutting(
+    window: WindowOptions, epochs: Epoching, filters: Filters, resample: float | None
+) -> None:
     keys = {"window.seconds": window.seconds, "window.samples": window.samples}
     keys |= {f"filter.{name}": value for name, value in vars(filters).items()} | {"resample": resample}
-    for key in given(keys):
+    for key in given(keys | {f"epochs.{name}": value for name, value in vars(epochs).items()}):
         raise EEGTorchError(f"{key} works on signals, and data=features has none. Give it to extract.")

@@ -70,12 +70,12 @@ def run_train(settings: TrainSettings, progress: Progress = no_progress) -> Run:
 
 
 def labelled_rows(settings: TrainSettings, progress: Progress = no_progress) -> Labelled:
-    task, group, job = settings.task, settings.cv.group, settings.job(progress)
+    task, cv, job = settings.task, settings.cv, settings.job(progress)
     if isinstance(settings.data, StoredRows):
-        return labelled_table(settings.data.open(), task, group, job)
+        return labelled_table(settings.data.open(), task, cv, job)
     if settings.detection is None:
-        return labelled_recordings(settings.data.open(), task, settings.method, group, job)
-    return labelled_windows(settings.data.open(), task, settings.method, group, job, settings.detection)
+        return labelled_recordings(settings.data.open(), task, settings.method, cv, job)
+    return labelled_windows(settings.data.open(), task, settings.method, cv.group, job, settings.detection)
 
 
 def training_networks(settings: TrainSettings, rows: Labelled) -> AbstractContextManager[None]:

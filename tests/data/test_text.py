@@ -81,6 +81,7 @@ def test_any_content_gives_a_signal_or_a_message(read_text, content):
 
 
 @given(st.lists(st.integers(-(2**24), 2**24), min_size=1), st.sampled_from(["\n", "\r\n", " \n", "\r"]))
+@pytest.mark.filterwarnings("ignore:.*implausible")
 def test_a_column_of_integers(read_text, numbers, newline):
     assert read_text(newline.join(map(str, numbers))).signal.tolist() == [numbers]
 

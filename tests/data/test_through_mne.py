@@ -1,5 +1,4 @@
 import shutil
-import sys
 
 import numpy as np
 import pytest
@@ -46,12 +45,9 @@ def test_each_epoch_is_a_row(raw, tmp_path):
         assert [event.label for event in recording.events] == ["a", "b"]
 
 
-def test_messages(tmp_path, monkeypatch):
+def test_messages(tmp_path):
     (tmp_path / "a.vhdr").write_text("nonsense")
     with pytest.raises(EEGTorchError, match=r"cannot read .*a\.vhdr"):
-        read(tmp_path / "a.vhdr")
-    monkeypatch.setitem(sys.modules, "mne", None)
-    with pytest.raises(EEGTorchError, match=r"install ..\[mne\]"):
         read(tmp_path / "a.vhdr")
 
 
@@ -73,9 +69,8 @@ def test_real_files_read_as_mne_reads_them(real_data, name, channels):
     recording = read(path, channels=channels)
     raw = mne.io.read_raw(path, verbose="error", **({"include": channels} if channels else {}))
     assert recording.sfreq == raw.info["sfreq"]
-    assert recording.channels == [
-        raw.ch_names[index] for index in mne.pick_types(raw.info, eeg=True, eog=True)
-    ]
+    eeg = [raw.ch_names[index] for index in mne.pick_types(raw.info, eeg=True)]
+    assert recording.channels == (channels or [name for name in eeg if "EOG" not in name])
     np.testing.assert_allclose(recording.signal, raw.get_data(recording.channels) * 1e6, rtol=1e-6, atol=1e-6)
     assert [event.label for event in recording.events] == list(raw.annotations.description)
     np.testing.assert_allclose([event.onset for event in recording.events], raw.annotations.onset, atol=1e-5)

@@ -54,7 +54,7 @@ def test_other_shapes_are_named(file):
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        (lambda header, state: header.update(format_version=2), "Upgrade"),
+        (lambda header, state: header.update(format_version=3), "Upgrade"),
         (lambda header, state: header["pipeline"]["head"].update(name="os.system"), "Unknown head"),
         (lambda header, state: header.pop("classes"), "damaged"),
         (lambda header, state: header["classes"].append("third"), "disagree"),

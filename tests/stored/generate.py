@@ -5,6 +5,7 @@ A file that exists is never written again, since it stands for the files that us
 
 import inspect
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import pandas as pd
 import torch
 
 from eeg_torch.detection.alarms import AlarmRule, Grid
-from eeg_torch.detection.tracks import Detection
+from eeg_torch.detection.tracks import Detection, Track
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.formats import ENDINGS, save_features
 from eeg_torch.features.table import FeatureTable
@@ -22,6 +23,9 @@ from eeg_torch.models.model_file import save_model
 from eeg_torch.models.pipeline import Pipeline
 
 FOLDER = Path(__file__).parent / "v1"
+SECOND_FOLDER = FOLDER.with_name("v2")
+FIELDS = {"session": ["01", "", "=2"], "âge (y)": ["7", "7", "NA"]}
+CUTTING = {"epochs": {"events": ["a", "b"], "stop": 1.0}, "filter": {"highpass": 1.0}}
 CHANNELS = ["C3", "C4"]
 SFREQ, SAMPLES = 32.0, 32
 CLASSES = ["quiet", "medium", "loud"]
@@ -81,7 +85,7 @@ def detector():
     features = extractor(trial_recording().unflatten(1, (-1, 64)).transpose(0, 1)).numpy()
     detection = Detection("ictal", AlarmRule(6, 0.5, 4, 10), 2, 120, True, [0], [[7, 8], [1, 1]])
     windows = np.arange(len(features))
-    inputs = detection.inputs(detection.track(features, Grid(2.0 * windows, 2, 2)), windows)
+    inputs = Track.of(features, Grid(2.0 * windows, 2, 2), detection).inputs(detection, windows)
     pipeline = Pipeline(["standardize"], "ridge")
     labels = torch.from_numpy((windows >= 75) & (windows < 90)).long()
     pipeline.fit(TrainingRows(inputs, labels, torch.from_numpy(windows), 2))
@@ -90,7 +94,20 @@ def detector():
     return Model(extractor, pipeline, classes, SFREQ, CHANNELS, window, 64, columns, {}, detection).eval()
 
 
+def second_version():
+    SECOND_FOLDER.mkdir(exist_ok=True)
+    table = feature_table()
+    for path in (SECOND_FOLDER / f"features{ending}" for ending in ENDINGS):
+        if not path.exists():
+            save_features(replace(table, rows=table.rows.assign(**FIELDS)), path)
+    if not (path := SECOND_FOLDER / "model.safetensors").exists():
+        model = model_with("ridge")
+        model.notes.update(CUTTING)
+        save_model(model, path)
+
+
 def main():
+    second_version()
     if not (FOLDER / "detector.safetensors").exists():
         save_model(detector(), FOLDER / "detector.safetensors")
     for name in [*(f"features{ending}" for ending in ENDINGS), "features-axes.npz"]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from eeg_torch.data import limits
 from eeg_torch.data.channels import default_names
+from eeg_torch.data.marks import Mark
 from eeg_torch.data.recording import Event, Stretch
 from eeg_torch.errors import EEGTorchError
 
@@ -22,6 +23,14 @@ class Contents:
     stretches: Callable[[int], list[Stretch]]  # in the samples of this channel
     events: list[Event] = field(default_factory=list)
     start_time: datetime | None = None
+    eeg: Sequence[bool] | None = None  # for each channel; None leaves it to their names
+    bad: Sequence[str] = ()
+    unmentioned: Sequence[str] = ()  # clocks and row numbers, which nobody takes for channels
+    words: Sequence[str] = ()  # columns that hold no numbers
+    nameable: int | None = None  # data.channel_names names so many of the first channels; None is all
+    triggers: Sequence[int] | None = None  # the channels of events' codes; None leaves it to their names
+    marks: Callable[[], list[Mark]] = list
+    classes: str = ""  # as in Extras
 
 
 def array_contents(

@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 from itertools import pairwise
@@ -19,6 +19,8 @@ from numpy.typing import NDArray
 
 from eeg_torch.data.data_file import DataFile
 from eeg_torch.data.formats.contents import Contents, require_few_channels
+from eeg_torch.data.kinds import is_eeg, is_marker
+from eeg_torch.data.marks import Mark, pulses
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.recording import Event, Stretch, untied
 from eeg_torch.errors import EEGTorchError, warn
@@ -64,11 +66,11 @@ class _Records:
 
 def read_edf(file: DataFile, options: ReadOptions) -> Contents:
     # A zipped file cannot be read from the middle.
-    open_file = partial(io.BytesIO, file.read_bytes()) if file.members else file.open
+    open_file = partial(io.BytesIO, file.read_bytes()) if file.is_packed else file.open
     with open_file() as stream:
         header = stream.read(_HEADER_BYTES)
         is_bdf = header.startswith(b"\xffBIOSEMI")
-        if len(header) < _HEADER_BYTES or not (is_bdf or _text(header[:8]) == "0"):
+        if len(header) < _HEADER_BYTES or not (is_bdf or _begins_as_edf(header)):
             raise EEGTorchError(f"{file} does not begin with an EDF or BDF header.")
         sample_bytes = 3 if is_bdf else 2
         signals = _signals(file, header, stream, sample_bytes)
@@ -86,6 +88,16 @@ def read_edf(file: DataFile, options: ReadOptions) -> Contents:
         samples = usable[channel].samples
         return [Stretch(first * samples, last * samples, onset) for first, last, onset in runs]
 
+    def codes(signal: _Signal) -> list[Mark]:
+        """In the samples of the EEG, which may come at another rate."""
+        is_status = is_bdf and signal.label == "Status"
+        raw = replace(signal, gain=1.0, offset=0.0) if is_status else signal
+        values = _fetch(file, records, [raw], 0, whole * signal.samples)[0].round()
+        eeg = next((own for own in usable if is_eeg(own.label)), signal).samples
+        # BioSemi keeps the state of its amplifier in the upper bits.
+        found = pulses(values.astype(np.int64) & 0xFFFF if is_status else values)
+        return [Mark(a * eeg // signal.samples, b * eeg // signal.samples, label) for a, b, label in found]
+
     return Contents(
         [signal.label or f"ch{number}" for number, signal in enumerate(usable, 1)],
         ["code" if is_bdf and signal.label == "Status" else signal.unit for signal in usable],
@@ -94,6 +106,33 @@ def read_edf(file: DataFile, options: ReadOptions) -> Contents:
         stretches,
         events,
         _start_time(header),
+        marks=lambda: [mark for signal in usable if is_marker(signal.label) for mark in codes(signal)],
+        triggers=(),
+    )
+
+
+def read_annotations(file: DataFile) -> tuple[list[Event], datetime | None]:
+    """Those of an EDF+ file that need hold no signal, such as a hypnogram, and when it starts."""
+    content = file.read_bytes()
+    if not _begins_as_edf(header := content[:_HEADER_BYTES]):
+        raise EEGTorchError(f"{file} does not begin with an EDF header.")
+    stream = io.BytesIO(content[_HEADER_BYTES:])
+    signals = _signals(file, header, stream, 2)
+    first_byte, size = _HEADER_BYTES + stream.tell(), signals[-1].span.stop if signals else 0
+    if not size or len(content) < first_byte + size:
+        raise EEGTorchError(f"{file} holds no whole record after its header. Copy it again.")
+    records = _Records(
+        partial(io.BytesIO, content), first_byte, size, (len(content) - first_byte) // size, 0, 2
+    )
+    return _annotations(records, [s for s in signals if s.label in _ANNOTATION_LABELS])[1], _start_time(
+        header
+    )
+
+
+def _begins_as_edf(header: bytes) -> bool:
+    """Some recorders write their own version, so a header's length that fits its signals will do."""
+    return _text(header[:8]) == "0" or _float(header[184:192]) == _HEADER_BYTES * (
+        _float(header[252:256]) + 1
     )
 
 

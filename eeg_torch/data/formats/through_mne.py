@@ -1,5 +1,6 @@
-"""BrainVision, EEGLAB and FIF files, and Raw and Epochs objects, through the optional MNE."""
+"""Vendors' formats, and Raw and Epochs objects, through MNE."""
 
+import glob
 import re
 from dataclasses import replace
 from datetime import timedelta
@@ -12,13 +13,40 @@ from numpy.typing import NDArray
 
 from eeg_torch.data.data_file import DataFile
 from eeg_torch.data.formats.contents import Contents, array_contents, require_few_channels
+from eeg_torch.data.kinds import is_eeg, is_marker
 from eeg_torch.data.options import ReadOptions
-from eeg_torch.data.recording import Event, Stretch, epoch_stretches
+from eeg_torch.data.recording import BREAK, Event, Stretch, epoch_stretches
+from eeg_torch.data.walking import BUNDLES
 from eeg_torch.errors import EEGTorchError, library_faults
 
 _VOLTAGE_TYPES = ("eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg")
+_EEG_TYPES = ("eeg", "seeg", "ecog", "dbs")
 _FIFF_VOLT = 107
-BREAK = re.compile(r"(BAD |EDGE )?boundary|New Segment/.*", re.I)
+ENDINGS = (
+    ".vhdr",
+    ".ahdr",
+    ".set",
+    ".fif",
+    ".gdf",
+    ".cnt",
+    ".cdt",
+    ".nedf",
+    ".nxe",
+    ".lay",
+    ".ns3",
+    *BUNDLES,
+)
+# Other files have these too, so in a folder they count only beside a file with the second ending.
+SHARED_ENDINGS = {
+    ".eeg": ".21e",
+    ".data": ".head",
+    ".dat": ".dap",
+    ".sqd": "",
+    ".con": "",
+    ".bin": "",
+    ".snirf": "",
+    ".hdr": "",
+}
 
 
 def is_mne_object(value: object) -> bool:
@@ -36,7 +64,11 @@ def companions(file: DataFile) -> list[DataFile]:
     """The other files that hold parts of this recording."""
     opened = _opened(file)
     paths = [Path(path) for path in getattr(opened, "filenames", ()) if path]
-    paths += [file.path.with_suffix(ending) for ending in (".fdt", ".vmrk")]
+    paths += (
+        file.path.rglob("*")
+        if file.path.is_dir()
+        else sorted(file.path.parent.glob(f"{glob.escape(file.path.stem)}.*"))
+    )
     if markers := file.ending == ".vhdr" and re.search(rb"MarkerFile=([^\r\n]+)", file.read_bytes()):
         paths.append(file.path.parent / markers[1].decode(errors="replace").strip())
     others = dict.fromkeys(path.resolve() for path in paths if path.is_file())
@@ -51,6 +83,13 @@ def mne_contents(data: Any, name: str) -> Contents:
         "V" if kind in _VOLTAGE_TYPES or (kind == "misc" and channel["unit"] == _FIFF_VOLT) else kind
         for kind, channel in zip(data.get_channel_types(), data.info["chs"], strict=True)
     ]
+    kinds, bad = data.get_channel_types(), list(data.info["bads"])
+    eeg = [kind in _EEG_TYPES and is_eeg(label) for kind, label in zip(kinds, data.ch_names, strict=True)]
+    eeg = (
+        eeg
+        if any(eeg)
+        else [unit == "V" and is_eeg(label) for unit, label in zip(units, data.ch_names, strict=True)]
+    )
     if hasattr(data, "event_id"):
         with library_faults(f"MNE cannot read {name}"):
             epochs = data.get_data(verbose="error")
@@ -58,7 +97,7 @@ def mne_contents(data: Any, name: str) -> Contents:
             raise EEGTorchError(f"{name} holds no epochs.")
         stretches, events = _epoch_times(data, sfreq)
         joined = array_contents(np.concatenate(epochs, axis=-1), sfreq, data.ch_names, units, stretches)
-        return replace(joined, events=events)
+        return replace(joined, events=events, eeg=eeg, bad=bad, triggers=(), classes="rows")
     stretches, events = _raw_times(data, sfreq)
 
     def fetch(picks: list[int], start: int, stop: int) -> NDArray[Any]:
@@ -70,7 +109,11 @@ def mne_contents(data: Any, name: str) -> Contents:
     date = data.info["meas_date"]
     start = date and (date + timedelta(seconds=data.first_time)).replace(tzinfo=None)
     rates: list[float | None] = [sfreq] * len(units)
-    return Contents(list(data.ch_names), units, rates, fetch, lambda _: stretches, events, start)
+    triggers = [at for at, kind in enumerate(kinds) if kind == "stim" or is_marker(data.ch_names[at])]
+    # Neuromag's STI 014 and STI101 sum up the single lines.
+    triggers = [at for at in triggers if data.ch_names[at] in ("STI 014", "STI101")][:1] or triggers
+    stored = list(data.ch_names), units, rates, fetch
+    return Contents(*stored, lambda _: stretches, events, start, eeg, bad, triggers=triggers)
 
 
 def _raw_times(raw: Any, sfreq: float) -> tuple[list[Stretch], list[Event]]:
@@ -92,7 +135,7 @@ def _epoch_times(epochs: Any, sfreq: float) -> tuple[list[Stretch], list[Event]]
     names = {code: label for label, code in epochs.event_id.items()}
     samples = len(epochs.times)
     events = [
-        Event(onset, samples / sfreq, names.get(code, str(code)))
+        Event(onset, samples / sfreq, names.get(code, str(code)), lead=-float(epochs.tmin))
         for onset, code in zip(onsets, epochs.events[:, 2], strict=True)
     ]
     return epoch_stretches(samples, onsets), events
@@ -101,17 +144,32 @@ def _epoch_times(epochs: Any, sfreq: float) -> tuple[list[Stretch], list[Event]]
 def _opened(file: DataFile) -> Any:
     if file.members:
         raise EEGTorchError(f"{file} cannot be read inside a zip. Unpack it first.")
-    try:
-        import mne
-    except ImportError:
-        raise EEGTorchError(f"Reading {file} needs MNE: pip install '.[mne]'.") from None
+    import mne
+
+    if file.is_gzipped:
+        file.read_bytes()  # refuses one that unpacks to too much
+    if file.ending == ".vhdr":
+        _require_its_data(file)
     with library_faults(f"MNE cannot read {file}"):
-        if file.ending == ".vhdr":
-            return mne.io.read_raw_brainvision(file.path, verbose="error")
         if file.ending == ".fif":
             holds_epochs = mne.what(file.path) == "epochs"
             return (mne.read_epochs if holds_epochs else mne.io.read_raw_fif)(file.path, verbose="error")
         try:
-            return mne.io.read_raw_eeglab(file.path, verbose="error")
-        except TypeError:  # its answer to a file of epochs
+            return mne.io.read_raw(file.path, verbose="error")
+        except (TypeError, RuntimeError):  # its answer to a file of epochs
+            if file.ending != ".set":
+                raise
             return mne.read_epochs_eeglab(file.path, verbose="error")
+
+
+def _require_its_data(header: DataFile) -> None:
+    for key, name in re.findall(rb"(?m)^(DataFile)=([^\r\n]+)", header.read_bytes()):
+        named, renamed = (
+            header.path.parent / name.decode(errors="replace").strip(),
+            header.path.with_suffix(".eeg"),
+        )
+        if not named.exists() and renamed.exists():
+            raise EEGTorchError(
+                f"{header} names {named.name}, which is not there, as if the files were renamed. In a text "
+                f"editor, correct {key.decode()}= to {renamed.name}, and MarkerFile= likewise."
+            )

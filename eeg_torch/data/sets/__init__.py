@@ -7,8 +7,22 @@ from functools import partial
 from typing import Any, Self
 
 from eeg_torch.data.dataset import DataSet
+from eeg_torch.data.labelling import labelled_by
 from eeg_torch.data.options import ReadOptions, listed_names
-from eeg_torch.data.sets import bern, bids, bonn, chbmit, demo, folder, manifest, siena, table, tusz, uci
+from eeg_torch.data.sets import (
+    bern,
+    bids,
+    bonn,
+    chbmit,
+    demo,
+    folder,
+    manifest,
+    siena,
+    table,
+    trials,
+    tusz,
+    uci,
+)
 from eeg_torch.errors import require_choice
 
 # Each takes the ReadOptions, and then its own keys of the config by name.
@@ -20,6 +34,7 @@ _OPENERS: dict[str, Callable[..., DataSet]] = {
     "folder": folder.open_folder,
     "manifest": manifest.open_manifest,
     "table": table.open_table,
+    "arrays": trials.open_trials,
     "bids": bids.open_bids,
     "chbmit": chbmit.open_chbmit,
     "siena": siena.open_siena,
@@ -61,7 +76,8 @@ class DataChoice:
         entries = data_set.entries
         if self.seizure_labels is not None:
             entries = [replace(entry, seizure_labels=self.seizure_labels) for entry in entries]
-        return replace(data_set, entries=entries, montage=options.montage)
+        data_set = replace(data_set, entries=entries, montage=options.montage)
+        return data_set if options.label is None else labelled_by(data_set, options.label)
 
 
 def open_data_set(config: Mapping[str, Any]) -> DataSet:

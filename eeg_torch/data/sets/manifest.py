@@ -49,7 +49,11 @@ def open_manifest(options: ReadOptions, root: str | None = None) -> DataSet:
     with_rate = [row for row, cell in zip(rows, text["sfreq"], strict=True) if not is_empty(cell)]
     rates = _rates(sheet, with_rate, header, columns["sfreq"])
 
-    further = {name: at for at, name in enumerate(header) if name and at not in columns.values()}
+    further = {
+        "session" if column_key(name) in ("session", "sessionid") else name: at
+        for at, name in enumerate(header)
+        if name and at not in columns.values()
+    }
     cells = column_texts(sheet, rows, len(header), *further.values())
     fields = dict(zip(further, cells, strict=True))
 

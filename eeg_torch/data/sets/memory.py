@@ -110,7 +110,12 @@ def _arrays(x: Any, options: ReadOptions, is_labelled: bool) -> list[_Item]:
         raise EEGTorchError(
             f"x has {shape[1]} channels, not the {len(options.channel_names)} that are named."
         )
-    return [_Item(partial(array_contents, row), place) for place, row in enumerate(rows)]
+    return [_Item(partial(_as_given, row), place) for place, row in enumerate(rows)]
+
+
+def _as_given(row: NDArray[Any]) -> Contents:
+    """The caller has chosen the channels."""
+    return replace(array_contents(row), eeg=[True] * len(row))
 
 
 def _numbers(values: Any) -> NDArray[Any]:
@@ -124,7 +129,7 @@ def _items_of(one: Any, place: int, has_groups: bool) -> list[_Item]:
     if isinstance(one, Recording):
         units = ["uV"] * len(one.channels)
         contents = array_contents(_numpy(one.signal), one.sfreq, one.channels, units, one.stretches)
-        return [_Item(partial(replace, contents, events=one.events), place)]
+        return [_Item(partial(replace, contents, events=one.events, eeg=[True] * len(units)), place)]
     if not is_mne_object(one):
         raise EEGTorchError(f"x mixes recordings with a {type(one).__name__}. Give a list of one kind.")
     if not hasattr(one, "event_id"):
@@ -147,4 +152,5 @@ def _epoch(contents: Contents, stretch: Stretch) -> Contents:
         fetch=lambda picks, start, stop: contents.fetch(picks, first + start, first + stop),
         stretches=lambda _: [Stretch(0, last - first, onset)],
         events=[],
+        classes="",
     )

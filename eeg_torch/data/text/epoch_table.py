@@ -47,7 +47,7 @@ class EpochTable:
         if not series:
             raise EEGTorchError(
                 f"{self.sheet.name} has no run of sample columns, numbered like X1, X2, X3 or C3_0, C3_1. "
-                "If a row is a sample and not an epoch, use data=folder."
+                "If a row is a sample and not an epoch, use data=folder, with data.label for its classes."
             )
         if len({len(found) for found in series.values()}) > 1:
             counts = ", ".join(f"{len(found)} of '{name}'" for name, found in series.items())

@@ -5,14 +5,17 @@ from collections import Counter
 from dataclasses import dataclass
 
 from eeg_torch.data.channels import is_electrode
+from eeg_torch.data.kinds import is_eeg
 from eeg_torch.data.options import microvolts_per
 from eeg_torch.data.text.numbers import is_empty, is_number
 from eeg_torch.data.text.sheet import Sheet
+from eeg_torch.data.text.titles import stated_names, stated_rate
 from eeg_torch.errors import EEGTorchError, warn
 
 _SECONDS_PER = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6}
 _CELLS_SAMPLED = 4000
 _ROWS_SAMPLED = 40
+_LONGEST_NAME = 200
 # A bare V is no unit: EOG_V is the vertical one.
 _UNIT_AFTER_NAME = re.compile(r"(.+?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[_/ ](?![Vv]$)([^\W_]+))")
 
@@ -23,6 +26,7 @@ class Grid:
     numeric: list[bool]  # for each column
     header: list[str] | None
     units: list[str | None]
+    titles: tuple[str, ...] = ()  # the rows and comments above the numbers
 
     @property
     def names(self) -> list[str]:
@@ -47,7 +51,12 @@ def find_grid(sheet: Sheet) -> Grid:
         raise EEGTorchError(f"{sheet.name} holds no columns of numbers. If it should, check data.delimiter.")
     if _numbers_are_header(sheet, first, full):
         return Grid(range(first + 1, last + 1), numeric, sheet.cells(first, width), [None] * width)
-    return Grid(range(first, last + 1), numeric, *_header(sheet, first, numeric))
+    comments = (text for line, text in sheet.comments.items() if line < sheet.lines[first])
+    titles = (*sheet.rows[:first], *comments)
+    if sheet.options.header is not False and (stated := stated_names(titles, width)):
+        return Grid(range(first, last + 1), numeric, stated, [None] * width, titles)
+    names, units = _header(sheet, first, numeric)
+    return Grid(range(first, last + 1), numeric + [False] * (len(units) - width), names, units, titles)
 
 
 def _mostly_numbers(column: tuple[str, ...]) -> bool:
@@ -61,7 +70,7 @@ def _is_data(cells: list[str], numeric: list[bool]) -> bool:
     numbers = sum(map(is_number, expected))
     words = sum(not is_number(cell) and not is_empty(cell) for cell in expected)
     if not words:
-        return numbers > 0 or (len(cells) == len(numeric) and bool(set(expected) - {"-"}))
+        return numbers > 0 or (len(cells) >= len(numeric) and bool(set(expected) - {"-"}))
     return numbers > words or (numbers == words and is_number(expected[0]))
 
 
@@ -134,7 +143,11 @@ def _header(sheet: Sheet, first: int, numeric: list[bool]) -> tuple[list[str] | 
         names.pop()
     if len(names) == width - 1 and len(names) < used and _rows_are_numbered(sheet, first):
         names.insert(0, "")  # R gives its row names no heading
+    if len(names) > width and sheet.delimiter != " " and not any(map(is_eeg, names[width:])):
+        units, width = units + [None] * (len(names) - width), len(names)  # rows end before their empty events
     if len(names) < used or len(names) > width:
+        if stated_rate(sheet.rows[first - 1 : first]):
+            return None, units
         if len(names) > 1 and (sheet.delimiter != " " or any(map(is_electrode, names))) and width > 1:
             raise EEGTorchError(
                 f"{sheet.place(max(0, first - 1))} has {len(names)} names above rows of {width} cells. "
@@ -148,9 +161,14 @@ def _header(sheet: Sheet, first: int, numeric: list[bool]) -> tuple[list[str] | 
         )
     names += [""] * (width - len(names))
     for column, name in enumerate(names):
-        if (match := _UNIT_AFTER_NAME.fullmatch(name)) and _is_unit(unit := match[2] or match[3] or ""):
-            names[column], units[column] = match[1], unit
+        names[column], unit = name_and_unit(name)
+        units[column] = unit or units[column]
     return names, units
+
+
+def name_and_unit(heading: str) -> tuple[str, str | None]:
+    match = _UNIT_AFTER_NAME.fullmatch(heading) if len(heading) < _LONGEST_NAME else None
+    return (match[1], unit) if match and _is_unit(unit := match[2] or match[3] or "") else (heading, None)
 
 
 def _rows_are_numbered(sheet: Sheet, first: int) -> bool:

@@ -83,7 +83,8 @@ def _read_at_once(
     texts = [sheet.rows[row] for row in rows]
     spaced = sheet.delimiter == " "
     counts = map(len, map(str.split, texts)) if spaced else map(str.count, texts, repeat(sheet.delimiter))
-    if set(counts) != {width if spaced else width - 1}:
+    # A row may end before its empty cells.
+    if not set(counts) <= ({width} if spaced else set(range(max(columns), width))):
         return None
     if mark == ",":
         if sheet.delimiter == "," or any("." in text for text in texts):

@@ -55,7 +55,7 @@ def write_features(
     refuse_overwrite(files, overwrite=True)
     stream = Stream(parts, keep_axes)
     if files[0].suffix.lower() in _FLAT:
-        require_no_clash(stream.columns)
+        require_no_clash(stream.columns, [*stream.text_fields, "start_s"])
     with ExitStack() as drafts:
         _format(files[0]).write(stream, *(drafts.enter_context(whole_file(file)) for file in files))
     return stream.rows, len(stream.columns)

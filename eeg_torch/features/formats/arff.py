@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from eeg_torch.features.formats.contents import read_meta, table_from
+from eeg_torch.features.formats.contents import flat_table, read_meta
 from eeg_torch.features.formats.number_text import format_rows, parse_rows
 from eeg_torch.features.formats.stream import Stream
-from eeg_torch.features.table import TEXT_FIELDS, FeatureTable
+from eeg_torch.features.table import FeatureTable
 
 _META, _ROWS = "% eeg_torch: ", "% rows: "
 _ESCAPES = {"\\": "\\", "'": "'", '"': '"', "%": "%", "\n": "n", "\r": "r", "\t": "t"}
@@ -14,23 +14,22 @@ _ESCAPED = str.maketrans({character: f"\\{letter}" for character, letter in _ESC
 _UNESCAPED = {letter: character for character, letter in _ESCAPES.items()}
 _TOKEN = r"('(?:[^'\\]|\\.)*'|[^\s,']+)"
 _ATTRIBUTE = re.compile(rf"@attribute {_TOKEN} .+")
-_ROW = re.compile(rf"{_TOKEN},{_TOKEN},([^,]+),([^']+),{_TOKEN}")
 
 
 def write(stream: Stream, draft: Path) -> None:
     # The header lists every nominal value, so all rows must be known first.
     blocks = list(stream.blocks())
     nominal = {}
-    for name in TEXT_FIELDS:
+    leading = [name for name in stream.text_fields if name != "label"]
+    for name in stream.text_fields:
         # Empty text is a missing value, and a list of values must not be empty.
         known = sorted({text for block in blocks for text in block.texts[name]} - {""}) or ["unknown"]
-        nominal[name] = f"@attribute {name} {{{','.join(map(_quoted, known))}}}"
+        nominal[name] = f"@attribute {_quoted(name)} {{{','.join(map(_quoted, known))}}}"
     header = [
         _META + stream.meta(),
         f"{_ROWS}{stream.rows}",
         "@relation eeg_torch_features",
-        nominal["recording"],
-        nominal["subject"],
+        *(nominal[name] for name in leading),
         *(f"@attribute {_quoted(name)} numeric" for name in ["start_s", *stream.columns]),
         nominal["label"],
         "@data",
@@ -38,12 +37,14 @@ def write(stream: Stream, draft: Path) -> None:
     with draft.open("w", encoding="utf-8", newline="\n") as file:
         file.writelines(f"{line}\n" for line in header)
         for block in blocks:
-            texts = ([_quoted(text) if text else "?" for text in block.texts[name]] for name in TEXT_FIELDS)
-            for recording, subject, label, start_s, features in zip(
+            texts = (
+                [_quoted(text) if text else "?" for text in block.texts[name]] for name in (*leading, "label")
+            )
+            for *first, label, start_s, features in zip(
                 *texts, block.start_s.tolist(), format_rows(block.features), strict=True
             ):
                 numbers = f"{start_s},{features}".replace("nan", "?").replace("inf", "Infinity")
-                file.write(f"{recording},{subject},{numbers},{label}\n")
+                file.write(f"{','.join(first)},{numbers},{label}\n")
 
 
 def read(path: Path) -> FeatureTable:
@@ -56,20 +57,23 @@ def read(path: Path) -> FeatureTable:
         raise ValueError("it has no @data line")
     data = lines.index("@data")
     names = [_unquoted(_matched(_ATTRIBUTE, line)[1]) for line in lines[1:data]]
-    if names[:3] + names[-1:] != ["recording", "subject", "start_s", "label"]:
+    leading = ["recording", "subject", *meta.get("fields", ())]
+    at = len(leading)
+    if names[: at + 1] + names[-1:] != [*leading, "start_s", "label"]:
         raise ValueError("its attributes are not recording, subject, start_s, the features and label")
-    rows = [_matched(_ROW, line) for line in lines[data + 1 :]]
+    form = re.compile(rf"{_TOKEN}," * at + rf"([^,]+),([^']+),{_TOKEN}")
+    rows = [_matched(form, line) for line in lines[data + 1 :]]
     if len(rows) != count or not _ends_with_newline(path):
         raise ValueError(f"it was written with {count} whole rows, and holds {len(rows)} or a part of one")
     fields = {
-        "columns": names[3:-1],
-        "features": parse_rows([row[4].replace("?", "nan") for row in rows], len(names) - 4),
-        "start_s": [float(row[3].replace("?", "nan")) for row in rows],
+        "columns": names[at + 1 : -1],
+        "features": parse_rows([row[at + 2].replace("?", "nan") for row in rows], len(names) - at - 2),
+        "start_s": [float(row[at + 1].replace("?", "nan")) for row in rows],
     }
-    texts = {
-        name: [_unquoted(row[at]) for row in rows] for name, at in zip(TEXT_FIELDS, (1, 2, 5), strict=True)
-    }
-    return table_from(fields | texts, meta)
+    places = {name: place for place, name in enumerate(leading, 1)} | {"label": at + 3}
+    return flat_table(
+        fields, {name: [_unquoted(row[place]) for row in rows] for name, place in places.items()}, meta
+    )
 
 
 def _ends_with_newline(path: Path) -> bool:

@@ -1,7 +1,8 @@
 """What every feature file holds, whatever its format."""
 
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,33 @@ from eeg_torch.errors import EEGTorchError, first_repeated
 from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable
 from eeg_torch.files import refuse_newer_format
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # a table without further fields is still written as 1
 # The lists of text that ``table_from`` needs, beside ``features`` and ``start_s``.
-TEXT_LISTS = ("columns", *TEXT_FIELDS)
+_TEXT_LISTS = ("columns", *TEXT_FIELDS)
+_TAKEN = (
+    *ROW_FIELDS,
+    "features",
+    "columns",
+    "meta",
+    "channels",
+    "feature_names",
+    "shape",
+    "file",
+    "allow_pickle",
+)
+
+
+def field_keys(fields: Sequence[str]) -> dict[str, str]:
+    """Each further field's key in the array formats: its name, if that is free and MATLAB takes it."""
+    usable = re.compile(r"(?!field_\d)[A-Za-z]\w{0,62}", re.ASCII)
+    return {
+        name: name if usable.fullmatch(name) and name not in _TAKEN else f"field_{number}"
+        for number, name in enumerate(fields, 1)
+    }
+
+
+def text_lists(meta: Mapping[str, Any]) -> list[str]:
+    return [*_TEXT_LISTS, *field_keys(meta.get("fields", ())).values()]
 
 
 def foreign(path: Path, cause: str) -> EEGTorchError:
@@ -41,7 +66,8 @@ def table_from(fields: Mapping[str, Any], meta: dict[str, Any]) -> FeatureTable:
     features = np.asarray(fields["features"])
     if features.dtype.kind not in "fiu" or features.ndim not in (2, 3):
         raise ValueError(f"its features are {features.dtype} of shape {features.shape}")
-    texts = {name: list(fields[name]) for name in TEXT_LISTS}
+    texts = {name: list(fields[name]) for name in text_lists(meta)}
+    further = field_keys(meta.pop("fields", ()))
     for name, values in texts.items():
         if not all(isinstance(value, str) for value in values):
             raise ValueError(f"its '{name}' is not text")
@@ -49,9 +75,19 @@ def table_from(fields: Mapping[str, Any], meta: dict[str, Any]) -> FeatureTable:
         raise ValueError(f"it has the column '{twice}' twice")
     start_s = np.asarray(fields["start_s"], dtype=np.float64).reshape(-1)
     flat = features.reshape(len(features), int(np.prod(features.shape[1:])))
-    lengths = {len(flat), len(start_s), *(len(texts[name]) for name in TEXT_FIELDS)}
+    lengths = {len(flat), len(start_s), *(len(texts[name]) for name in (*TEXT_FIELDS, *further.values()))}
     if len(lengths) > 1 or flat.shape[1] != len(texts["columns"]):
         raise ValueError(f"its features of shape {features.shape} do not fit its rows and columns")
     rows = pd.DataFrame({name: pd.Series(texts[name], dtype=str) for name in TEXT_FIELDS})
     tensor = torch.from_numpy(np.require(flat, np.float32, ["C", "W"]))
-    return FeatureTable(tensor, texts["columns"], rows.assign(start_s=start_s)[list(ROW_FIELDS)], meta)
+    rows["start_s"] = start_s
+    for name, key in further.items():
+        rows[name] = pd.Series(texts[key], dtype=str)
+    return FeatureTable(tensor, texts["columns"], rows, meta)
+
+
+def flat_table(fields: Mapping[str, Any], texts: Mapping[str, Any], meta: dict[str, Any]) -> FeatureTable:
+    """``table_from`` for the flat formats, whose ``texts`` bear their own names."""
+    further = field_keys([name for name in texts if name not in TEXT_FIELDS])
+    keyed = {further.get(name, name): values for name, values in texts.items()}
+    return table_from({**fields, **keyed}, meta | {"fields": list(further)})

@@ -9,16 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from eeg_torch.errors import EEGTorchError, warn
-from eeg_torch.features.formats.contents import read_meta, table_from
+from eeg_torch.features.formats.contents import flat_table, read_meta
 from eeg_torch.features.formats.number_text import format_rows, parse_rows
 from eeg_torch.features.formats.resaved_csv import read_resaved
 from eeg_torch.features.formats.stream import Stream
-from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable
+from eeg_torch.features.table import TEXT_FIELDS, FeatureTable
 from eeg_torch.spreadsheet import guard, unguard
 
 _TEXT = r'"((?:[^"]++|"")*+)"'
-_HEADER = re.compile(",".join(f'"{name}"' for name in ROW_FIELDS) + rf"(?:,{_TEXT})+\r\n")
-_ROW = re.compile(rf'{_TEXT},{_TEXT},{_TEXT},([^,"\r\n]+),([^"\r\n]+)\r\n')
+_HEADER = re.compile(",".join(f'"{name}"' for name in TEXT_FIELDS) + rf"(?:,{_TEXT})+\r\n")
 # Remembered so that a spreadsheet's changes to them can be named.
 _WATCHED = ("subject", "label")
 
@@ -39,11 +38,11 @@ def write(stream: Stream, draft: Path, sidecar_draft: Path) -> None:
 
 
 def _pieces(stream: Stream, seen: dict[str, set[str]]) -> Iterator[str]:
-    yield ",".join(map(_quoted, [*ROW_FIELDS, *stream.columns])) + "\r\n"
+    yield ",".join(map(_quoted, [*stream.text_fields, "start_s", *stream.columns])) + "\r\n"
     for block in stream.blocks():
         for name, values in seen.items():
             values.update(block.texts[name])
-        texts = (map(_quoted, block.texts[name]) for name in TEXT_FIELDS)
+        texts = (map(_quoted, block.texts[name]) for name in stream.text_fields)
         cells = zip(*texts, map(repr, block.start_s.tolist()), format_rows(block.features), strict=True)
         yield "".join(",".join(row) + "\r\n" for row in cells)
 
@@ -54,12 +53,12 @@ def _quoted(text: str) -> str:
 
 def read(path: Path, sidecar: Path) -> FeatureTable:
     meta, written = _read_sidecar(sidecar) if sidecar.is_file() else ({}, None)
-    content = path.read_bytes()
+    content, further = path.read_bytes(), meta.pop("fields", [])
     checksum = zlib.crc32(content)
     table = _as_written(content)
     del content
     if table is None:
-        table = read_resaved(path)
+        table = read_resaved(path, further)
     if written is None:
         warn(
             f"{sidecar.name} is missing beside {path}, so the rate, the extractor and the versions are "
@@ -99,23 +98,23 @@ def _as_written(content: bytes) -> FeatureTable | None:
         text = content.decode()
         if not (header := _HEADER.match(text)):
             return None
-        columns = [unguard(name) for name in next(csv.reader([header[0]]))[len(ROW_FIELDS) :]]
+        names = [unguard(name) for name in next(csv.reader([header[0]]))]
+        fields, columns = names[: names.index("start_s")], names[names.index("start_s") + 1 :]
+        form = re.compile(rf"{_TEXT}," * len(fields) + r'([^,"\r\n]+),([^"\r\n]+)\r\n')
         rows, position = [], header.end()
         while position < len(text):
-            if not (row := _ROW.match(text, position)):
+            if not (row := form.match(text, position)):
                 return None
             rows.append(row)
             position = row.end()
         numbers = {
-            "features": parse_rows([row[5] for row in rows], len(columns)),
-            "start_s": [float(row[4]) for row in rows],
+            "features": parse_rows([row[len(fields) + 2] for row in rows], len(columns)),
+            "start_s": [float(row[len(fields) + 1]) for row in rows],
         }
     except ValueError:
         return None
-    texts = {
-        name: [unguard(row[at].replace('""', '"')) for row in rows] for at, name in enumerate(TEXT_FIELDS, 1)
-    }
-    return table_from({"columns": columns, **numbers, **texts}, {})
+    texts = {name: [unguard(row[at].replace('""', '"')) for row in rows] for at, name in enumerate(fields, 1)}
+    return flat_table({"columns": columns, **numbers}, texts, {})
 
 
 def _changes(table: FeatureTable, written: dict[str, Any]) -> str:

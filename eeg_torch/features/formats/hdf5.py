@@ -1,14 +1,15 @@
 """HDF5: a data set for each field, grown block by block."""
 
+import json
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from eeg_torch.features.formats.contents import TEXT_LISTS, read_meta, table_from
+from eeg_torch.features.formats.contents import read_meta, table_from, text_lists
 from eeg_torch.features.formats.stream import Stream
-from eeg_torch.features.table import TEXT_FIELDS, FeatureTable
+from eeg_torch.features.table import FeatureTable
 
 _CHUNK_BYTES = 2**20
 
@@ -18,7 +19,7 @@ def write(stream: Stream, draft: Path) -> None:
     with h5py.File(draft, "w") as file:
         for block in stream.blocks():
             fields: dict[str, Any] = {"features": stream.shaped(block), "start_s": block.start_s}
-            fields |= {name: np.array(values, dtype=text) for name, values in block.texts.items()}
+            fields |= {name: np.array(values, dtype=text) for name, values in stream.keyed(block).items()}
             for name, values in fields.items():
                 if name not in file:
                     # No larger than the first block, so that a small table gives a small file.
@@ -30,7 +31,7 @@ def write(stream: Stream, draft: Path) -> None:
                         values.dtype,
                         maxshape=(None, *shape),
                         chunks=(rows, *shape),
-                        fletcher32=name not in TEXT_FIELDS,
+                        fletcher32=name in ("features", "start_s"),
                     )
                 stored = file[name]
                 stored.resize(len(stored) + len(values), axis=0)
@@ -38,7 +39,7 @@ def write(stream: Stream, draft: Path) -> None:
         if not stream.rows:
             file.create_dataset("features", (0, *stream.row_shape), np.float32)
             file.create_dataset("start_s", (0,), np.float64)
-            for name in TEXT_FIELDS:
+            for name in text_lists(json.loads(stream.meta()))[1:]:
                 file.create_dataset(name, (0,), text)
         for name, names in stream.names.items():
             file.create_dataset(name, data=np.array(names, dtype=text))
@@ -48,5 +49,5 @@ def write(stream: Stream, draft: Path) -> None:
 def read(path: Path) -> FeatureTable:
     with h5py.File(path, "r") as file:
         meta = read_meta(file.attrs.get("meta"), path)
-        texts = {name: file[name].asstr()[()].tolist() for name in TEXT_LISTS}
+        texts = {name: file[name].asstr()[()].tolist() for name in text_lists(meta)}
         return table_from({"features": file["features"][()], "start_s": file["start_s"][()], **texts}, meta)

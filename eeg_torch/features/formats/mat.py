@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy.io import loadmat, savemat
 
-from eeg_torch.features.formats.contents import TEXT_LISTS, foreign, read_meta, table_from
+from eeg_torch.features.formats.contents import foreign, read_meta, table_from, text_lists
 from eeg_torch.features.formats.stream import Stream
 from eeg_torch.features.table import FeatureTable
 
@@ -17,7 +17,9 @@ def write(stream: Stream, draft: Path) -> None:
     rows = stream.whole(
         MOST_BYTES, "The features pass the 2 GB that a .mat variable can hold. Use .h5, which h5read opens."
     )
-    cells = {name: np.array(values, dtype=object) for name, values in (stream.names | rows.texts).items()}
+    cells = {
+        name: np.array(values, dtype=object) for name, values in (stream.names | stream.keyed(rows)).items()
+    }
     variables = {"features": stream.shaped(rows), "start_s": rows.start_s, **cells, "meta": stream.meta()}
     with draft.open("wb") as file:
         savemat(file, variables, oned_as="column")
@@ -26,9 +28,9 @@ def write(stream: Stream, draft: Path) -> None:
 def read(path: Path) -> FeatureTable:
     with path.open("rb") as file:
         try:
-            stored = loadmat(file, variable_names=["features", "start_s", "meta", *TEXT_LISTS])
+            stored = loadmat(file)
         except NotImplementedError:
             raise foreign(path, "it was saved with -v7.3, not -v7") from None
     meta = read_meta("".join(stored["meta"]) if "meta" in stored else None, path)
-    texts = {name: ["".join(cell.tolist()) for cell in stored[name].ravel()] for name in TEXT_LISTS}
+    texts = {name: ["".join(cell.tolist()) for cell in stored[name].ravel()] for name in text_lists(meta)}
     return table_from(stored | texts, meta)

@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from eeg_torch.features.formats.contents import read_meta, table_from
+from eeg_torch.features.formats.contents import flat_table, read_meta
 from eeg_torch.features.formats.stream import Stream
-from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable
+from eeg_torch.features.table import ROW_FIELDS, FeatureTable
 
 # The footer, which stays in memory, has an entry for each column of each row group: so groups are large.
 GROUP_BYTES = 128 * 2**20
@@ -22,7 +22,7 @@ _META_KEY = b"eeg_torch"
 
 def write(stream: Stream, draft: Path) -> None:
     schema = pa.schema(
-        [pa.field(name, pa.string()) for name in TEXT_FIELDS]
+        [pa.field(name, pa.string()) for name in stream.text_fields]
         + [pa.field("start_s", pa.float64())]
         + [pa.field(name, pa.float32(), nullable=False) for name in stream.columns]
     )
@@ -32,7 +32,7 @@ def write(stream: Stream, draft: Path) -> None:
             file,
             schema,
             compression="none",
-            use_dictionary=list(TEXT_FIELDS),
+            use_dictionary=stream.text_fields,
             write_statistics=list(ROW_FIELDS),
             write_page_checksum=True,
             store_schema=False,
@@ -53,7 +53,8 @@ def _row_groups(stream: Stream, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
     # Odd, since a stride that is a power of two makes transposing slow.
     capacity = min(_MOST_GROUP_ROWS, GROUP_BYTES // (4 * len(stream.columns))) | 1
     by_column = np.empty((len(stream.columns), capacity), np.float32)
-    fields: dict[str, list[str | float]] = {name: [] for name in ROW_FIELDS}
+    names = [*stream.text_fields, "start_s"]
+    fields: dict[str, list[str | float]] = {name: [] for name in names}
     for block in stream.blocks():
         while len(block):
             filled = len(fields["start_s"])
@@ -63,7 +64,7 @@ def _row_groups(stream: Stream, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
                 fields[name] += values
             if filled + len(rows) == capacity:
                 yield _record_batch(schema, fields, by_column)
-                by_column, fields = np.empty_like(by_column), {name: [] for name in ROW_FIELDS}
+                by_column, fields = np.empty_like(by_column), {name: [] for name in names}
     if fields["start_s"]:
         yield _record_batch(schema, fields, by_column)
 
@@ -82,9 +83,10 @@ def read(path: Path) -> FeatureTable:
     with pq.ParquetFile(path, page_checksum_verification=True) as file:
         meta = read_meta((file.metadata.metadata or {}).get(_META_KEY), path)
         names = file.schema_arrow.names
-        places = [place for place, name in enumerate(names) if name not in ROW_FIELDS]
+        of_rows = [*ROW_FIELDS, *meta.get("fields", ())]
+        places = [place for place, name in enumerate(names) if name not in of_rows]
         features = np.empty((file.metadata.num_rows, len(places)), np.float32)
-        fields: dict[str, list[str | float]] = {name: [] for name in ROW_FIELDS}
+        fields: dict[str, list[str | float]] = {name: [] for name in of_rows}
         start = 0
         for number in range(file.num_row_groups):
             group = file.read_row_group(number, use_threads=False)
@@ -96,4 +98,9 @@ def read(path: Path) -> FeatureTable:
             start += len(group)
     if start != len(features):
         raise ValueError("its row groups do not add up")
-    return table_from({"features": features, "columns": [names[place] for place in places], **fields}, meta)
+    numbers = {
+        "features": features,
+        "columns": [names[place] for place in places],
+        "start_s": fields.pop("start_s"),
+    }
+    return flat_table(numbers, fields, meta)

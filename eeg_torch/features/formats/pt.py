@@ -20,7 +20,7 @@ _INDEX = "eeg_torch.json"
 
 def write(stream: Stream, draft: Path) -> None:
     rows = stream.whole()
-    features, texts, meta = stream.shaped(rows), stream.names | rows.texts, stream.meta()
+    features, texts, meta = stream.shaped(rows), stream.names | stream.keyed(rows), stream.meta()
     # The tensors are numbered in this order.
     tensors = {"features": torch.from_numpy(features), "start_s": torch.from_numpy(rows.start_s)}
     with draft.open("wb") as file:

@@ -1,6 +1,7 @@
 """A feature CSV that has been through a spreadsheet, an editor or pandas."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,8 @@ from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.text.numbers import read_numbers
 from eeg_torch.data.text.sheet import Sheet, column_key, read_sheet
 from eeg_torch.errors import EEGTorchError, warn
-from eeg_torch.features.formats.contents import foreign, table_from
-from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable
+from eeg_torch.features.formats.contents import flat_table, foreign
+from eeg_torch.features.table import ROW_FIELDS, FeatureTable
 from eeg_torch.spreadsheet import unguard
 
 # The reader of signals points to its options, which a feature file does not take.
@@ -19,21 +20,29 @@ _OPTION_HINT = re.compile(r"(Repair the row, or check|Check|Give the decimal mar
 _ENCODING_HINT = re.compile(r", or name its code page with data\..*$")
 
 
-def read_resaved(path: Path) -> FeatureTable:
+def read_resaved(path: Path, further: Sequence[str] = ()) -> FeatureTable:
+    """``further`` fields are also known by their place, between label and start_s."""
     try:
-        return _table(read_sheet(DataFile(path), ReadOptions(empty_cells="missing")), path)
+        return _table(read_sheet(DataFile(path), ReadOptions(empty_cells="missing")), path, further)
     except EEGTorchError as error:
         message = _OPTION_HINT.sub("Repair it, or save the file with commas and decimal points.", str(error))
         raise EEGTorchError(_ENCODING_HINT.sub(".", message)) from error
 
 
-def _table(sheet: Sheet, path: Path) -> FeatureTable:
+def _table(sheet: Sheet, path: Path, further: Sequence[str]) -> FeatureTable:
     header = sheet.header_row([column_key(name) for name in ROW_FIELDS])
     names = [] if header is None else [unguard(name) for name in sheet.cells(header)]
     keys = [column_key(name) for name in names]
     if header is None or any(column_key(name) not in keys for name in ROW_FIELDS):
         raise foreign(path, f"it has no header with {', '.join(ROW_FIELDS)}")
     places = {name: keys.index(column_key(name)) for name in ROW_FIELDS}
+    is_in_order = places["subject"] + 1 == places["recording"] + 2 == places["label"]
+    between = range(places["label"] + 1, places["start_s"] * is_in_order)
+    places |= {
+        name: at
+        for at, name in enumerate(names)
+        if name in further or (name and at in between and "/" not in name)
+    }
     # A column without a name is an index, or the empty margin of a sheet.
     numeric = [
         place
@@ -46,7 +55,7 @@ def _table(sheet: Sheet, path: Path) -> FeatureTable:
     for line, comment in sheet.comments.items():
         if line > sheet.lines[header] and comment.count(sheet.delimiter) >= len(ROW_FIELDS):
             raise EEGTorchError(f"{path}, line {line}, is a row or a comment. Quote its name, or remove it.")
-    texts: dict[str, list[str]] = {name: [] for name in TEXT_FIELDS}
+    texts: dict[str, list[str]] = {name: [] for name in places if name != "start_s"}
     for row in rows:
         if len(sheet.cells(row)) <= max(numeric):
             raise EEGTorchError(
@@ -64,4 +73,4 @@ def _table(sheet: Sheet, path: Path) -> FeatureTable:
     if missing := int(np.isnan(numbers).sum()):
         warn(f"Cells of {path} that are empty or NaN: {missing}. They are read as NaN.")
     columns = [names[place] for place in numeric]
-    return table_from({"features": numbers[:, 1:], "start_s": numbers[:, 0], "columns": columns, **texts}, {})
+    return flat_table({"features": numbers[:, 1:], "start_s": numbers[:, 0], "columns": columns}, texts, {})

@@ -7,7 +7,7 @@ from safetensors import safe_open
 from safetensors.numpy import save
 
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.features.formats.contents import TEXT_LISTS, foreign, read_meta, table_from
+from eeg_torch.features.formats.contents import foreign, read_meta, table_from, text_lists
 from eeg_torch.features.formats.stream import Stream
 from eeg_torch.features.table import FeatureTable
 
@@ -17,7 +17,7 @@ MOST_HEADER_BYTES = 100_000_000 - 1000
 
 def write(stream: Stream, draft: Path) -> None:
     rows = stream.whole()
-    header = {name: json.dumps(values) for name, values in (stream.names | rows.texts).items()}
+    header = {name: json.dumps(values) for name, values in (stream.names | stream.keyed(rows)).items()}
     header["meta"] = stream.meta()
     if len(json.dumps(header)) > MOST_HEADER_BYTES:
         raise EEGTorchError(
@@ -35,4 +35,4 @@ def read(path: Path) -> FeatureTable:
             raise foreign(path, "it is a model, which load_model opens")
         meta = read_meta(header.get("meta"), path)
         numbers = {name: stored.get_tensor(name) for name in ("features", "start_s")}
-    return table_from(numbers | {name: json.loads(header[name]) for name in TEXT_LISTS}, meta)
+    return table_from(numbers | {name: json.loads(header[name]) for name in text_lists(meta)}, meta)

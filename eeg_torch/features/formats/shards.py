@@ -11,7 +11,7 @@ from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.table import FeatureTable
 
 _NAME = re.compile(r"part-(\d+)-of-(\d+)(\.\w+)", re.I)
-_AGREED = ("extractor", "extractor_version", "sfreq", "channels", "montage", "window")
+_AGREED = ("extractor", "extractor_version", "sfreq", "channels", "montage", "window", "epochs", "filter")
 _COUNTS = ("flat_windows", "dropped_windows")
 
 

@@ -9,12 +9,13 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 from numpy.typing import NDArray
 
 from eeg_torch.errors import EEGTorchError, first_repeated
-from eeg_torch.features.formats.contents import FORMAT_VERSION
-from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable
+from eeg_torch.features.formats.contents import FORMAT_VERSION, field_keys
+from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable, further_fields
 from eeg_torch.versions import versions
 
 _BLOCK_BYTES = 4 * 2**20
@@ -59,13 +60,18 @@ class Stream:
             axes = first.by_channel()
             self.names |= {"channels": axes.channels, "feature_names": axes.feature_names}
             self.row_shape = tuple(axes.values.shape[1:])
+        further = further_fields(first.rows)
+        _require_text("field", further)
+        self.text_fields = [*TEXT_FIELDS, *further]
+        self._keys = field_keys(further)
         self.rows = 0
         self._meta = first.meta
         self._parts = chain([first], rest)
 
     def meta(self) -> str:
         """JSON. A table that came from a file keeps the versions that made it."""
-        meta = {"versions": versions(), **self._meta, "format_version": FORMAT_VERSION}
+        meta = {"versions": versions(), **self._meta, "format_version": 1}
+        meta |= {"format_version": FORMAT_VERSION, "fields": list(self._keys)} if self._keys else {}
         try:
             return json.dumps(meta, default=lambda value: value.tolist())
         except (AttributeError, TypeError, ValueError) as error:
@@ -99,6 +105,10 @@ class Stream:
             parts.append(part)
         return self._joined(parts)
 
+    def keyed(self, rows: Rows) -> dict[str, list[str]]:
+        """The texts as the array formats name them."""
+        return {self._keys.get(name, name): values for name, values in rows.texts.items()}
+
     def shaped(self, rows: Rows) -> NDArray[np.float32]:
         """The features as the array formats store them."""
         return np.ascontiguousarray(rows.features).reshape(len(rows), *self.row_shape)
@@ -112,6 +122,10 @@ class Stream:
                     f"The table's rows lack '{missing[0]}'; they need {', '.join(ROW_FIELDS)}."
                 )
             texts = {name: part.rows[name].tolist() for name in TEXT_FIELDS}
+            further = part.rows.reindex(columns=list(self._keys))
+            texts |= {
+                name: ["" if pd.isna(own) else str(own) for own in further[name]] for name in self._keys
+            }
             for name, values in texts.items():
                 _require_text(name, values)
             self.rows += len(part)
@@ -125,7 +139,7 @@ class Stream:
             return parts[0]
         return Rows(
             np.concatenate([part.features for part in parts]),
-            {name: [text for part in parts for text in part.texts[name]] for name in TEXT_FIELDS},
+            {name: [text for part in parts for text in part.texts[name]] for name in parts[0].texts},
             np.concatenate([part.start_s for part in parts]),
         )
 

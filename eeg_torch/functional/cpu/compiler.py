@@ -13,19 +13,18 @@ from numba import extending, types
 from numba.core.caching import FunctionCache
 
 from eeg_torch.functional.cpu import instructions
-from eeg_torch.functional.cpu.kernels import HELPERS
 
 # Products may fuse with sums. Any other flag of fastmath would lose NaN, or the digits under a large offset.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
 _LOCK_SECONDS = 20
 
 
-def compile_lazily(loop: Callable[..., None]) -> Any:
+def compile_lazily(loop: Callable[..., None], new_helpers: list[Callable[..., Any]]) -> Any:
     if getattr(numba.config, "DISABLE_JIT", False):
         raise RuntimeError("NUMBA_DISABLE_JIT is set")
     _teach_instructions()
-    while HELPERS:
-        extending.register_jitable(forceinline=True, **_OPTIONS)(HELPERS.pop())
+    while new_helpers:
+        extending.register_jitable(forceinline=True, **_OPTIONS)(new_helpers.pop())
     options: Any = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
     compiled: Any = numba.njit(**options)(loop)
     with suppress(RuntimeError):  # no folder can be written, so each process compiles for itself

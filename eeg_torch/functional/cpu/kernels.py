@@ -15,7 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Options = ParamSpec("Options")
 Result = TypeVar("Result")
 
-HELPERS: list[Callable[..., Any]] = []
+_HELPERS: list[Callable[..., Any]] = []
 _DTYPES = (torch.float32, torch.float64, torch.int64)
 _loading = threading.Lock()
 
@@ -39,7 +39,7 @@ class Kernel:
                 with _loading, with_all_cores():
                     from eeg_torch.functional.cpu.compiler import compile_lazily
 
-                    self.compiled = self.compiled or compile_lazily(self.loop)
+                    self.compiled = self.compiled or compile_lazily(self.loop, _HELPERS)
             self.compiled(*arguments)
         except Exception as error:  # a compiled loop raises nothing
             raise _Uncompiled(f"{type(error).__name__}: {str(error).strip()}".splitlines()[0]) from error
@@ -47,7 +47,7 @@ class Kernel:
 
 def helper(function: Function) -> Function:
     """Lets kernels call it. Keep it in their file, whose changes renew their cache."""
-    HELPERS.append(function)
+    _HELPERS.append(function)
     return function
 
 

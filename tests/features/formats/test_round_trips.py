@@ -1,7 +1,9 @@
 import json
 import weakref
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from hypothesis import given, settings
@@ -21,6 +23,7 @@ from eeg_torch.features.formats import (
     stream,
     write_features,
 )
+from eeg_torch.features.table import FeatureTable
 from tests.features.formats.tables import AWKWARD, COLUMNS, assert_same, sample, table_of
 
 pytestmark = pytest.mark.filterwarnings("error::eeg_torch.errors.EEGTorchWarning")
@@ -135,9 +138,9 @@ def test_damaged_and_newer_files_are_named(tmp_path, monkeypatch, ending):
         path.write_bytes(damaged)
         with pytest.raises(EEGTorchError, match="broken"):
             load_features(path)
-    monkeypatch.setattr(stream, "FORMAT_VERSION", 2)
-    save_features(sample(), path)
-    with pytest.raises(EEGTorchError, match=r"format version 2.*Upgrade"):
+    monkeypatch.setattr(stream, "FORMAT_VERSION", 3)
+    save_features(replace(sample(), rows=sample().rows.assign(site="a")), path)
+    with pytest.raises(EEGTorchError, match=r"format version 3.*Upgrade"):
         load_features(path)
 
 
@@ -192,3 +195,15 @@ def test_what_a_format_cannot_hold_is_refused(tmp_path, monkeypatch, table, name
     with pytest.raises(EEGTorchError, match=message):
         formats.save_features(table, tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.parametrize("count", [0, 2])
+def test_further_fields_go_through_every_format(tmp_path, ending, count):
+    rows = {"recording": ["a", "b"], "subject": ["", "1"], "label": ["x", "y"], "start_s": [0.0, 1.5]}
+    rows |= {"session": ["01", ""], "meta": ["=1+1", "n/a"], "Größe (m/s)": ["1,5", "it's"]}
+    table = FeatureTable(torch.eye(2), ["f", "g"], pd.DataFrame(rows)).take(range(count))
+    save_features(table, tmp_path / f"f{ending}")
+    loaded = load_features(tmp_path / f"f{ending}")
+    assert loaded.rows.to_dict("list") == table.rows.to_dict("list")
+    assert loaded.columns == ["f", "g"] and loaded.meta["format_version"] == 2

@@ -44,8 +44,8 @@ def both_ways(function):
     return function(), expected
 
 
-def assert_alike(found, expected, dtype):
-    size = expected.nan_to_num().abs().amax(-1, keepdim=True).clamp(min=1e-30)
+def assert_alike(found, expected, dtype, least=1e-30):
+    size = expected.nan_to_num().abs().amax(-1, keepdim=True).clamp(min=least)
     assert_close(
         found / size, expected / size, rtol=0, atol=2e-3 if dtype == torch.float32 else 1e-7, equal_nan=True
     )
@@ -65,7 +65,7 @@ def test_a_measure_equals_its_torch_code(name, dtype):
         except EEGTorchError:
             assert samples < 13
         else:
-            assert_alike(found, expected, dtype)
+            assert_alike(found, expected, dtype, least=1e-3 if name == "skew" else 1e-30)  # 0 by symmetry
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
@@ -108,7 +108,7 @@ def test_without_a_compiler_the_torch_code_runs_after_one_notice(monkeypatch):
     x = noise(3, 500)
     expected = EF.window_stats(x), EF.dwt(x)
     monkeypatch.setattr(Kernel, "failed", set())
-    monkeypatch.setattr(compiler, "compile_lazily", lambda loop: 1 / 0)
+    monkeypatch.setattr(compiler, "compile_lazily", lambda *_: 1 / 0)
     for kernel in (sums._summarise, wavelets._split):
         monkeypatch.setattr(kernel, "compiled", None)
     with pytest.warns(EEGTorchWarning, match="cannot be compiled") as notices:

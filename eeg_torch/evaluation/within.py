@@ -1,0 +1,128 @@
+"""Groups within a person: their recordings, or blocks of time where they have only one."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from eeg_torch.data.channels import listed
+from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.evaluation.folds import CrossValidation
+from eeg_torch.evaluation.grouping import BLOCKS, Grouping, TwinFinder, choose_groups, merged, numbered
+from eeg_torch.features.table import EVENT_FIELD, FeatureTable
+
+Ids = NDArray[np.int64]
+_BLOCKS_FOR_ALL = 10
+_ROUNDING_S = 1e-6
+
+
+def grouped(
+    table: FeatureTable, cv: CrossValidation, twins: TwinFinder | None, check_subjects: bool
+) -> tuple[FeatureTable, Grouping]:
+    """The rows that can be scored as ``cv`` asks, and their groups."""
+    rows, group, people = table.rows, cv.group, None
+    if cv.within:
+        if not (rows["subject"].str.strip() != "").all():
+            raise EEGTorchError(
+                "cv.within=subject needs every row's subject. Give it in data=manifest, or take it from "
+                "the paths, as with data.pattern='{subject}/*.csv'."
+            )
+        people = numbered(rows["subject"].str.strip().str.casefold())
+        group = group if group != "auto" else "twins" if twins and check_subjects else "recording"
+    wanted = _blocks_wanted(cv)
+    grouping = choose_groups(rows, group, twins, check_subjects, wanted, within=people)
+    ids, kept, is_in_blocks = grouping.ids, np.ones(len(rows), bool), False
+    if group == "none" and table.meta.get("epochs"):
+        ids = merged(ids, _touching(table))
+    elif cv.group in ("auto", "recording", "twins"):
+        units = np.zeros(len(rows), np.int64) if people is None else people
+        for own in pd.Series(units).groupby(units).indices.values():
+            if rows["recording"].iloc[own].nunique() == 1 < rows["label"].iloc[own].nunique():
+                blocks, kept[own] = _blocks(rows.iloc[own], _row_seconds(table), wanted)
+                ids, is_in_blocks = ids.copy(), True
+                ids[own] = ids.max() + 1 + blocks
+    notes = [_of_blocks(int((~kept).sum()))] if is_in_blocks else []
+    if people is not None:
+        notes += _leave_out_unsplit(rows, people, ids, kept)
+    if ids is grouping.ids and kept.all():
+        return table, grouping
+    for note in notes:
+        warn(note)
+    ids, kind = pd.factorize(ids[kept])[0], BLOCKS if is_in_blocks else grouping.kind
+    counts = {
+        "groups": len(np.unique(ids)),
+        "rows": len(ids),
+        "largest_group_rows": int(np.bincount(ids).max()),
+    }
+    summary: dict[str, Any] = (
+        grouping.summary | counts | {"kind": kind, "notes": grouping.summary["notes"] + notes}
+    )
+    person = None if people is None else pd.factorize(people[kept])[0]
+    return table if kept.all() else table.take(kept), replace(
+        grouping, kind=kind, ids=ids, summary=summary, units=person
+    )
+
+
+def _blocks_wanted(cv: CrossValidation) -> int:
+    if cv.holdout is not None:
+        return max(2, round(1 / min(cv.holdout, 1 - cv.holdout)))
+    return _BLOCKS_FOR_ALL if cv.folds == "all" else int(cv.folds)
+
+
+def _row_seconds(table: FeatureTable) -> float:
+    samples = table.meta.get("samples") or table.meta.get("most_samples") or 0
+    return float(samples / table.meta["sfreq"]) if samples else 0.0
+
+
+def _events(rows: pd.DataFrame) -> Ids:
+    """A number for each event; a row without one is its own."""
+    if EVENT_FIELD not in rows:
+        return np.arange(len(rows))
+    return rows.groupby(["recording", EVENT_FIELD], sort=False).ngroup().to_numpy()
+
+
+def _touching(table: FeatureTable) -> Ids:
+    """The rows of one event, and those that overlap, share a number."""
+    ordered = table.rows.sort_values(["recording", "start_s"])
+    apart = ~(ordered.groupby("recording")["start_s"].diff() < _row_seconds(table) - _ROUNDING_S)
+    return merged(apart.cumsum().sort_index().to_numpy() - 1, _events(table.rows))
+
+
+def _blocks(rows: pd.DataFrame, seconds: float, count: int) -> tuple[Ids, NDArray[np.bool_]]:
+    """Of one recording: each row's block, and whether it is clear of the blocks before."""
+    starts, event = rows["start_s"].to_numpy(), pd.factorize(_events(rows))[0]
+    spans = pd.Series(starts).groupby(event).agg(["min", "max", "size"]).sort_values("min")
+    middles = (spans["size"].cumsum() - spans["size"] / 2) / len(rows)
+    block = (middles * min(count, len(spans))).astype(np.int64).sort_index().to_numpy()[event]
+    kept = np.ones(len(rows), bool)
+    for later in np.unique(block)[1:]:
+        end = starts[kept & (block < later)].max() + seconds
+        kept[block == later] = starts[block == later] >= end - _ROUNDING_S
+    return block, kept
+
+
+def _of_blocks(dropped: int) -> str:
+    overlap = f" {dropped} row(s) overlap the block before theirs, and are left out." * bool(dropped)
+    return (
+        "Where there is only one recording, unbroken blocks of time are held out. The scores hold for that "
+        f"recording, and may be higher than on another day.{overlap}"
+    )
+
+
+def _leave_out_unsplit(rows: pd.DataFrame, people: Ids, ids: Ids, kept: NDArray[np.bool_]) -> list[str]:
+    """Clears ``kept`` for each person who lacks two classes, or has one in a single group."""
+    spread = pd.Series(ids[kept]).groupby([people[kept], rows["label"].to_numpy()[kept]]).nunique()
+    is_split = spread.groupby(level=0).agg(lambda own: len(own) > 1 and own.min() > 1)
+    unsplit = np.isin(people, is_split.index[~is_split.astype(bool)])
+    reason = "each class in two recordings or blocks, since it could not be told from its recording otherwise"
+    if unsplit.all():
+        raise EEGTorchError(
+            f"cv.within=subject needs people with two classes or more, and {reason}. Nobody here has that."
+        )
+    kept &= ~unsplit
+    names = listed(rows["subject"][unsplit].unique().tolist())
+    return [f"Left out: {names}. Within a person, scoring needs two classes, and {reason}."] * bool(
+        unsplit.any()
+    )
