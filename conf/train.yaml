@@ -32,6 +32,8 @@ filter:
   lowpass: null
   notch: null
 
+align: null
+
 steps: [standardize]
 
 tune:

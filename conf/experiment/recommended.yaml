@@ -1,8 +1,12 @@
 # @package _global_
-# The recipe to try first, at any rate, length and channel count: the feature bank under RBF kernel ridge
+# The recipe to try first on ongoing EEG, at any rate, length and channel count
 defaults:
-  - override /features: bank
+  - override /features: recommended
   - override /head: kernel_ridge
 
-# The first step bounds the cost of many channels; up to about four, it keeps every column.
-steps: [{ name: anova_f, k: 6000 }, standardize, relevance]
+steps:
+  - name: parts
+    k: 3000 # bounds the cost of many channels
+    parts:
+      - { columns: "~.*/covariance_", steps: [{ name: tangent_space, mean_rows: 100 }] }
+      - { steps: [standardize, relevance] }

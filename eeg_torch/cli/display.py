@@ -9,6 +9,8 @@ from rich.table import Table
 
 from eeg_torch.evaluation.metrics import SCORE_NAMES
 
+_MOST_PEOPLE = 40
+
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     table = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
@@ -28,13 +30,21 @@ def score(fraction: float | None) -> str:
 
 
 def print_scores(metrics: Mapping[str, Any]) -> None:
-    def interval(name: str) -> str:
-        bounds = metrics["interval"].get(name)
+    def interval(name: str, scores: Mapping[str, Any] = metrics) -> str:
+        bounds = scores["interval"].get(name)
         return " to ".join(map(score, bounds)) if bounds else ""
 
     title = "Score (synthetic data)" if metrics["synthetic"] else "Score"
     rows = [(label, score(metrics[name]), interval(name)) for name, label in SCORE_NAMES.items()]
     print_table((title, "Held out", "95% interval"), rows)
+    if verdicts := metrics.get("by_subject"):
+        rows = [
+            (label, score(verdicts[name]), interval(name, verdicts)) for name, label in SCORE_NAMES.items()
+        ]
+        print_table((f"By person ({verdicts['subjects']})", "Held out", "95% interval"), rows)
+    elif (people := metrics.get("per_subject")) and "auroc" in people[0] and len(people) <= _MOST_PEOPLE:
+        rows = [(own["subject"], score(own["balanced_accuracy"]), score(own["auroc"])) for own in people]
+        print_table(("Person", "Balanced accuracy", "AUROC"), rows)
     if test := metrics.get("permutation_test"):
         print(f"p = {test['p_value']:.2g}, against {test['permutations']} runs on shuffled labels\n")
     classes = metrics["classes"]

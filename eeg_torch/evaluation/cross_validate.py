@@ -14,6 +14,7 @@ from eeg_torch.evaluation.folds import CrossValidation, Split, make_splits
 from eeg_torch.evaluation.grouping import Grouping
 from eeg_torch.evaluation.interval import mean_recall, tally
 from eeg_torch.evaluation.metrics import HeldOut, score_held_out
+from eeg_torch.evaluation.people import score_people
 from eeg_torch.evaluation.permutations import permutation_test
 from eeg_torch.evaluation.shortcuts import find_shortcuts
 from eeg_torch.features.table import FeatureTable
@@ -108,6 +109,7 @@ def evaluation_of(
     if table.meta.get("data") == "table":
         # Its recordings are rows gathered by their label, so a vote among them would use the answer.
         metrics["by_recording"] = None
+    metrics |= score_people(lines, table.rows["subject"].iloc[positions], classes)
     metrics["shortcuts"] = find_shortcuts(table, labels, grouping.ids, splits)
     metrics["grouping"] = grouping.summary
     metrics["cv"] = {
@@ -140,6 +142,7 @@ def training_rows(
         n_classes=len(classes),
         seed=require_int("seed", seed, at_least=0),
         n_channels=len(table.meta.get("channels") or ()) or 1,
+        columns=table.columns,
     )
 
 

@@ -1,14 +1,14 @@
 """The labelled rows of a data set or a table, with their classes and the groups that folds must respect."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 from eeg_torch.data.dataset import DataSet, Entry
 from eeg_torch.data.labelling import labelled_by, what_could_serve, with_classes
 from eeg_torch.data.task import parse_task
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.evaluation.cross_validate import Evaluation, cross_validate, training_rows
 from eeg_torch.evaluation.folds import CrossValidation
 from eeg_torch.evaluation.grouping import Grouping, TwinFinder
@@ -21,6 +21,7 @@ from eeg_torch.extraction.stream import FeatureStream
 from eeg_torch.features.cache import content_key
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.table import FeatureTable
+from eeg_torch.models.alignment import aligned, units_of
 from eeg_torch.models.model import CUTTING, Model
 from eeg_torch.models.pipeline import Pipeline
 
@@ -37,6 +38,20 @@ class Labelled:
     grouping: Grouping
     job: Job
     stream: FeatureStream | None  # the way back to the signals, unless the rows came as a table
+
+    def aligned(self, unit: str) -> Self:
+        labels = self.table.rows["label"].groupby(units_of(self.table.rows, unit).to_numpy()).nunique()
+        warn(
+            f"align={unit} is on: the scores hold where each new {unit} brings as many unlabelled rows, "
+            "with the classes in like shares."
+        )
+        if (labels == 1).any():
+            warn(
+                f"{(labels == 1).sum()} of the {len(labels)} {unit}s hold one class, as in a diagnosis. "
+                f"There, align={unit} removes the very difference between the classes."
+            )
+        table = aligned(self.table, unit, self.job.device)
+        return replace(self, table=replace(table, meta=table.meta | {"align": unit}))
 
     def cross_validate(
         self, make_pipeline: Callable[[], Pipeline], cv: CrossValidation, seed: int

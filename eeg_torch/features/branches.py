@@ -90,7 +90,8 @@ def _apply(measure: Bound[Measure], window: Window) -> tuple[Tensor, list[str | 
     scope = measure.part.scope
     if scope == "pair" and channels < 2:
         raise EEGTorchError(f"The measure '{measure.name}' compares channels, and needs at least two.")
-    members = {"channel": [channels], "pair": [comb(channels, 2)], "component": [channels], "all": []}[scope]
+    counts = {"pair": [comb(channels, 2)], "entry": [comb(channels + 1, 2)], "all": []}
+    members = counts.get(scope, [channels])
     result = measure(window)
     several = isinstance(result, Values)
     values = result.values if several else result

@@ -8,7 +8,7 @@ Pooling puts its statistics in the place of the channels, pairs or components.
 import json
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import combinations, groupby
+from itertools import combinations, combinations_with_replacement, groupby
 from typing import Any
 
 import torch
@@ -74,6 +74,7 @@ def name_columns(plan: Plan, blocks: list[Block], channels: Sequence[str]) -> li
         "pair": plan.pool or [f"{first}~{second}" for first, second in combinations(channels, 2)],
         "component": plan.pool or [f"component{index + 1}" for index in range(len(channels))],
         "all": ["all"],
+        "entry": plan.pool or [f"{a}~{b}" for a, b in combinations_with_replacement(channels, 2)],
     }
     columns = []
     for group in _groups(plan, blocks):

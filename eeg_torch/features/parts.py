@@ -15,9 +15,10 @@ from eeg_torch.registry import Registry
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# What a value describes: a channel, a pair, one of as many components as channels, or all channels together.
-Scope = Literal["channel", "pair", "component", "all"]
-SCOPES: tuple[Scope, ...] = ("channel", "pair", "component", "all")
+# What a value describes: a channel, a pair, one of as many components as channels, all channels together,
+# or an entry of a symmetric matrix of the channels.
+Scope = Literal["channel", "pair", "component", "all", "entry"]
+SCOPES: tuple[Scope, ...] = ("channel", "pair", "component", "all", "entry")
 
 
 class Band(NamedTuple):
@@ -117,7 +118,8 @@ def register_measure(
 
     By ``scope`` it returns (..., channel), (..., pair) in the order of ``itertools.combinations`` and
     ``torch.triu_indices(n, n, 1)``, (..., component) with as many as there are channels, or (...) for
-    ``"all"``; or else ``Values``, with one more axis. ``flat`` is its finite value where max equals min.
+    ``"all"``. ``"entry"`` is as ``"pair"``, with each channel also paired with itself. It may return
+    ``Values`` instead, with one more axis. ``flat`` is its finite value where max equals min.
     ``copies`` is how many of its window it needs beyond a handful; chunks shrink to make room for them.
     """
     require_choice("scope", scope, SCOPES)

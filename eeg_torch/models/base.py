@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor, nn
@@ -20,6 +20,7 @@ class TrainingRows:
     n_classes: int
     seed: int = 0
     n_channels: int = 1  # for heads on the raw signal, whose columns are (channel, time)
+    columns: Sequence[str] = ()  # their names, where those are known
 
     def take(self, index: Tensor) -> Self:
         return replace(
@@ -33,6 +34,8 @@ Fold = tuple[TrainingRows, Tensor]  # and the held-out features
 class Fitted(nn.Module):
     """Built from keyword options alone; ``fit`` keeps all it learns in buffers and parameters."""
 
+    reads: ClassVar[str] = "features"  # of any kind; or only covariances, or signals
+
     def fit(self, rows: TrainingRows) -> None:
         raise NotImplementedError
 
@@ -44,6 +47,17 @@ class Fitted(nn.Module):
 
 class Step(Fitted):
     """``forward`` maps (row, column) to (row, new column)."""
+
+    is_supervised: ClassVar[bool] = True
+
+    def fit_transform(self, rows: TrainingRows) -> Tensor:
+        self.fit(rows)
+        with torch.no_grad():
+            return self(rows.features)
+
+    def names(self, columns: Sequence[str]) -> Sequence[str]:
+        """Of the new columns, where a later step can make use of them."""
+        return ()
 
 
 class Head(Fitted):

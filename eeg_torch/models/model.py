@@ -12,10 +12,11 @@ from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.extraction.filtered import Filters
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.functional.inputs import as_signal
+from eeg_torch.models.alignment import Recentring
 from eeg_torch.models.detector import Detection
 from eeg_torch.models.pipeline import Pipeline
 
-CUTTING = ("epochs", "filter")  # the notes that say how a recording becomes rows
+CUTTING = ("epochs", "filter", "align")  # the notes that say how a recording becomes rows
 
 
 class Model(nn.Module):
@@ -91,6 +92,9 @@ class Model(nn.Module):
             )
         # The extractor takes the signal to its own device a chunk at a time.
         features = self.extractor_for(signal.shape[-1])(self.referenced(signal.float()))
+        if unit := self.notes.get("align"):
+            warn(f"The model was trained with align={unit}, so these rows are taken to be of one {unit}.")
+            features = Recentring(self.columns)(features)
         return self.predict_features(features).to(signal.dtype)
 
     forward = predict_proba
@@ -103,7 +107,7 @@ class Model(nn.Module):
 
     @torch.no_grad()
     def predict_features(self, features: Tensor) -> Tensor:
-        """Probabilities for (row, column) features in the order of ``columns``."""
+        """Probabilities for (row, column) features in the order of ``columns``, and aligned if it aligns."""
         if features.ndim != 2 or features.shape[1] != len(self.columns):
             raise EEGTorchError(
                 f"This model takes (row, {len(self.columns)}) features, not {tuple(features.shape)}."

@@ -13,11 +13,10 @@ import eeg_torch.models.heads
 import eeg_torch.models.steps  # noqa: F401
 from eeg_torch.errors import EEGTorchError, require_int
 from eeg_torch.functional.precision import full_precision
-from eeg_torch.models.base import HEADS, STEPS, Fold, Head, TrainingRows
+from eeg_torch.models.base import HEADS, STEPS, Head, TrainingRows
 from eeg_torch.models.networks.options import in_subfolder
 from eeg_torch.models.seeding import seeded
-from eeg_torch.models.steps.rescaling import Rescaling
-from eeg_torch.models.steps.selector import Selector
+from eeg_torch.models.steps.chain import fit_steps, new_steps, prepared, under
 from eeg_torch.models.tuning import best_candidate, candidates_of, check_tune
 from eeg_torch.registry import Registry, Spec, as_plain, complete_options
 
@@ -40,7 +39,7 @@ class Pipeline(nn.Module):
         self._step_specs = [_completed(STEPS, step) for step in steps]
         self._head_spec = _completed(HEADS, head)
         self._tune = check_tune(as_plain(tune))
-        self.steps = _new_steps(self._step_specs)
+        self.steps = new_steps(self._step_specs)
         self.head: Head = HEADS.build(self._head_spec)
         self.register_buffer("blank_row", None)
         if self._tune:
@@ -78,8 +77,8 @@ class Pipeline(nn.Module):
                 with in_subfolder("tuning"):
                     best = best_candidate(HEADS[name], candidates, rows, self._tune["folds"], prepare)
                 options = dict(best)
-            steps, head = _new_steps(self._step_specs), HEADS[name](**options)
-            head.fit(_fit_steps(steps, rows))
+            steps, head = new_steps(self._step_specs), HEADS[name](**options)
+            head.fit(fit_steps(steps, rows))
         self.steps, self.head, self._head_spec = steps, head, {"name": name, **options}
         self.blank_row = rows.features.new_zeros(rows.features.shape[1])
         # safetensors stores only contiguous tensors.
@@ -111,9 +110,7 @@ class Pipeline(nn.Module):
             raise EEGTorchError(f"The saved tensor '{strays[0]}' belongs to no step or head of the model.")
         try:
             for prefix, part in parts.items():
-                part.restore(
-                    {name.removeprefix(prefix): state[name] for name in state if name.startswith(prefix)}
-                )
+                part.restore(under(prefix, state))
             pipeline.blank_row = state["blank_row"]
             # One trial row, so that a missing or misshapen tensor shows now and not at some later prediction.
             with torch.no_grad():
@@ -123,31 +120,6 @@ class Pipeline(nn.Module):
                 f"The saved tensors do not fit the model's steps and head: {error}"
             ) from error
         return pipeline
-
-
-def prepared(steps: Sequence[Spec], rows: TrainingRows, held_out: Tensor) -> Fold:
-    """Both sides of a fold after fresh steps, which are fitted on ``rows``."""
-    fresh = _new_steps(steps)
-    with full_precision():
-        rows = _fit_steps(fresh, rows)
-        with torch.no_grad():
-            return rows, fresh(held_out)
-
-
-def _new_steps(specs: Sequence[Spec]) -> nn.Sequential:
-    return nn.Sequential(*map(STEPS.build, specs))
-
-
-def _fit_steps(steps: nn.Sequential, rows: TrainingRows) -> TrainingRows:
-    step: Any
-    is_own_copy = False
-    for step in steps:
-        step.fit(rows)
-        apply = step.rescale_ if is_own_copy and isinstance(step, Rescaling) else step
-        with torch.no_grad():
-            rows = replace(rows, features=apply(rows.features))
-        is_own_copy = isinstance(step, Rescaling | Selector)
-    return rows
 
 
 def _checked(rows: TrainingRows) -> TrainingRows:

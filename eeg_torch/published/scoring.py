@@ -12,9 +12,9 @@ from eeg_torch.functional.precision import full_precision
 from eeg_torch.models.base import HEADS, Fold, TrainingRows
 from eeg_torch.models.kernel.codes import class_scores, code_matrix
 from eeg_torch.models.kernel.kernels import scale_gamma
-from eeg_torch.models.pipeline import prepared
 from eeg_torch.models.scaling import mean_and_deviation
 from eeg_torch.models.seeding import seeded
+from eeg_torch.models.steps.chain import prepared
 from eeg_torch.published.rows import Rows, values_past
 from eeg_torch.registry import Spec
 

@@ -20,7 +20,7 @@ from eeg_torch.evaluation.grouping import Grouping, choose_groups
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.presets import spec_of
 from eeg_torch.models.base import Fold, TrainingRows
-from eeg_torch.models.pipeline import prepared
+from eeg_torch.models.steps.chain import prepared
 from eeg_torch.published.papers import published_and_control
 from eeg_torch.published.recordings import Recordings
 from eeg_torch.published.rows import epoch_features

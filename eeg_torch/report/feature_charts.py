@@ -19,6 +19,7 @@ from eeg_torch.report.chart import (
     name_axis,
     number_axis,
 )
+from eeg_torch.report.wording import in_words
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 # Past this ratio of the highest whisker to the lowest, small boxes vanish on a linear axis.
@@ -49,7 +50,7 @@ def box_charts(table: FeatureTable, classes: Sequence[str], columns: Sequence[in
             x = number_axis("Value", boxes.min(), boxes.max())
         marks = [mark for place, box in zip(places, boxes, strict=True) for mark in _box(place, *box)]
         synthetic = bool(table.meta.get("synthetic"))
-        charts.append(Chart(table.columns[column], x, y, marks, size=size, synthetic=synthetic))
+        charts.append(Chart(in_words(table.columns[column]), x, y, marks, size=size, synthetic=synthetic))
     return charts
 
 

@@ -11,6 +11,7 @@ import yaml
 from eeg_torch.detection.event_scores import Timeline
 from eeg_torch.evaluation.metrics import SCORE_NAMES
 from eeg_torch.report.chart import Chart
+from eeg_torch.report.class_charts import people_chart
 from eeg_torch.report.event_charts import timeline_charts
 from eeg_torch.report.leak_checks import leak_checks
 from eeg_torch.report.results import Results, results_of
@@ -35,18 +36,35 @@ def run_report(
     signals: Sequence[Chart],
     features: Sequence[Chart],
     timelines: Sequence[Timeline],
+    differences: Sequence[Chart] = (),
 ) -> str:
-    """The last three need more than the run's folder holds."""
+    """The last four need more than the run's folder holds."""
+    people = run.metrics.get("per_subject")
     return _render(
         "run.html",
         run,
         config=config,
         config_text=yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None),
+        title=_title(config, run),
         signals=signals,
+        differences=differences,
+        people=[people_chart(people, run.classes, run.synthetic)] if people else [],
         features=features,
         learning=learning_charts(run),
         timelines=timeline_charts(timelines, run.synthetic),
     )
+
+
+def _title(config: Mapping[str, Any], run: Results) -> str:
+    root = (config.get("data") or {}).get("root")
+    data = Path(str(root)).name if root and not run.synthetic else ""
+    recipe = f"{config['head']['name']} on {(config.get('features') or {}).get('name') or 'its'} features"
+    recipe = (
+        f"the {config['experiment']} recipe, with {config['head']['name']}"
+        if config.get("experiment")
+        else recipe
+    )
+    return f"{data or run.metrics['data']['name']}: {recipe}"
 
 
 def sweep_report(leaderboard: pd.DataFrame, runs: list[Path], notes: list[str]) -> str:

@@ -77,16 +77,24 @@ def _works(rows: int) -> Iterator[_Work]:
         yield _Work(name, transform, signals, 1e-3)
     for name in preset_names():
         yield _Work(f"features={name}", Extractor.from_preset(name, _SFREQ), signals, 0.05)
+    trials = (1 + classes[..., None]) * (noise[..., :32] + torch.arange(64.0).view(2, 32).sin())
+    tables: dict[str, tuple[Tensor, list[str]]] = {"features": (features, [])}
+    for kind, preset in (("signals", "raw"), ("covariances", "covariances")):
+        extractor = Extractor.from_preset(preset, 64)
+        tables[kind] = extractor(trials), extractor.columns(["a", "b"], 32)
     for name in STEPS:
-        yield _Work(f"step {name}", partial(_fit_and_predict, [name], "lssvm"), features, 0.05)
+        table, columns = tables[STEPS[name].reads]
+        yield _Work(f"step {name}", partial(_fit_and_predict, [name], "lssvm", columns), table, 0.05)
     for name in HEADS:
-        yield _Work(f"head={name}", partial(_fit_and_predict, ["standardize"], name), features, 0.2)
+        table, columns = tables[HEADS[name].reads]
+        steps: list[Spec] = [] if columns else ["standardize"]
+        yield _Work(f"head={name}", partial(_fit_and_predict, steps, name, columns), table, 0.2)
 
 
-def _fit_and_predict(steps: list[Spec], head: str, features: Tensor) -> Tensor:
+def _fit_and_predict(steps: list[Spec], head: str, columns: list[str], features: Tensor) -> Tensor:
     index = torch.arange(len(features), device=features.device)
     pipeline = Pipeline(steps, head)
-    pipeline.fit(TrainingRows(features, index % _CLASSES, index, _CLASSES).take(index[::2]))
+    pipeline.fit(TrainingRows(features, index % _CLASSES, index, _CLASSES, columns=columns).take(index[::2]))
     with torch.no_grad():
         return pipeline(features[1::2])
 

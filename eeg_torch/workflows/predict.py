@@ -17,9 +17,10 @@ from eeg_torch.devices import choose_device
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.extraction.options import Progress, no_progress
 from eeg_torch.extraction.stored import StoredRows
-from eeg_torch.extraction.stream import FeatureStream
+from eeg_torch.extraction.stream import FeatureStream, joined
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.files import refuse_overwrite, whole_file
+from eeg_torch.models.alignment import UNITS, aligned
 from eeg_torch.models.inputs import data_for, extraction_for
 from eeg_torch.models.model import Model
 from eeg_torch.models.model_file import load_model
@@ -65,6 +66,8 @@ def run_predict(settings: PredictSettings, model: Model, progress: Progress = no
             model, window.windowing(model.window), window.nonfinite, settings.job(progress), data_set.epochs
         )
         parts = FeatureStream(data_set, extraction)
+    if unit := model.notes.get("align"):
+        parts = [_aligned(joined(parts), unit, model)]
     predictions = pd.concat([_classify(model, part) for part in parts], ignore_index=True)
     if out is not None:
         with whole_file(out) as draft:
@@ -124,6 +127,20 @@ def _with_columns_of(model: Model, table: FeatureTable) -> FeatureTable:
         warn("The file was extracted with other options, or at another rate, than the model's features.")
     features = table.features[:, [place[name] for name in model.columns]]
     return FeatureTable(features, model.columns, table.rows, table.meta)
+
+
+def _aligned(table: FeatureTable, unit: str, model: Model) -> FeatureTable:
+    for own in UNITS[UNITS.index(unit) :]:
+        if own in table.rows and (table.rows[own] != "").all():
+            break
+    if own != unit:
+        warn(f"The model was trained with align={unit}, and no {unit} is given. Each {own} is aligned alone.")
+    if not table.rows.duplicated(["subject", own]).any():
+        raise EEGTorchError(
+            f"The model was trained with align={unit}, which needs several rows of each. Name the {unit}s, "
+            "or in Python give one's rows to Model.predict_proba."
+        )
+    return aligned(table, own, model.device)
 
 
 def _classify(model: Model, table: FeatureTable) -> pd.DataFrame:

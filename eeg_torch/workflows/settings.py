@@ -20,6 +20,7 @@ from eeg_torch.extraction.shards import Shard
 from eeg_torch.extraction.stored import StoredRows
 from eeg_torch.features.presets import spec_of
 from eeg_torch.features.spec import as_list, read_spec
+from eeg_torch.models.alignment import UNITS
 from eeg_torch.models.networks.head import NetworkHead
 from eeg_torch.models.networks.options import TrainerOptions
 from eeg_torch.models.networks.signal_head import SignalHead, require_raw
@@ -131,6 +132,7 @@ class ExtractSettings(_FeatureSettings):
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings(_FeatureSettings):
     head: Spec  # a file of conf/head, with its options
+    align: str | None = None  # subject, session or recording: re-centre each on its own unlabelled rows
     steps: Sequence[Spec] = ("standardize",)  # fitted within each fold, in this order
     tune: Tuning | None = field(default_factory=Tuning)
     trainer: TrainerOptions = field(default_factory=TrainerOptions)
@@ -143,6 +145,8 @@ class TrainSettings(_FeatureSettings):
         super().__post_init__()
         require_int("seed", self.seed, at_least=0)
         require_flag("report", self.report)
+        if self.align is not None:
+            require_choice("align", self.align, UNITS)
         blank = self.pipeline()
         name, reads_signal = blank.spec["head"]["name"], isinstance(blank.head, SignalHead)
         if isinstance(blank.head, NetworkHead):
@@ -169,6 +173,8 @@ class TrainSettings(_FeatureSettings):
             raise EEGTorchError("Events are scored on whole recordings, so cv.group=none cannot be used.")
         if self.epochs.is_asked_for or self.cv.within:
             raise EEGTorchError("A detector learns from whole recordings: it takes no epochs.* or cv.within.")
+        if self.align:
+            raise EEGTorchError("A detector scales each recording by its own background, and takes no align.")
         if self.cv.permutations:
             raise EEGTorchError(
                 "A detector's labels are times, which cv.permutations cannot shuffle in groups."

@@ -72,10 +72,14 @@ def run_train(settings: TrainSettings, progress: Progress = no_progress) -> Run:
 def labelled_rows(settings: TrainSettings, progress: Progress = no_progress) -> Labelled:
     task, cv, job = settings.task, settings.cv, settings.job(progress)
     if isinstance(settings.data, StoredRows):
-        return labelled_table(settings.data.open(), task, cv, job)
-    if settings.detection is None:
-        return labelled_recordings(settings.data.open(), task, settings.method, cv, job)
-    return labelled_windows(settings.data.open(), task, settings.method, cv.group, job, settings.detection)
+        rows = labelled_table(settings.data.open(), task, cv, job)
+    elif settings.detection is None:
+        rows = labelled_recordings(settings.data.open(), task, settings.method, cv, job)
+    else:
+        rows = labelled_windows(
+            settings.data.open(), task, settings.method, cv.group, job, settings.detection
+        )
+    return rows.aligned(settings.align) if settings.align else rows
 
 
 def training_networks(settings: TrainSettings, rows: Labelled) -> AbstractContextManager[None]:
@@ -100,6 +104,7 @@ def _circumstances(rows: Labelled) -> dict[str, Any]:
     table = rows.table
     return {
         "synthetic": bool(table.meta.get("synthetic")),
+        "align": table.meta.get("align"),
         "data": {
             "name": table.meta.get("data", "features"),
             "rows": len(table),

@@ -46,3 +46,9 @@ def test_names():
         "EKG1|EOGh|CQ_AF3|GYROX|AccX|Alpha_TP9|lowBeta|Battery Level|Marker0|POL $A1|STI 014|EEG.RawCq|SpO2"
     )
     assert [name for name in f"{eeg}|{others}".split("|") if is_eeg(name)] == eeg.split("|")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_clock_of_wild_steps_only_keeps_the_stated_rate():
+    times = np.array([1.6e9, 1.6e5, 1.6e9 + 0.062, 1.6e9 + 0.066, 1.6e9 + 0.07, 1.6e9])
+    assert rate_and_stretches("a", Clock(times), None, 250)[0] == 250

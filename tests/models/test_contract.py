@@ -24,8 +24,8 @@ QUICK = {
     "forest": {"trees": 8},
     "bagged_trees": {"trees": 8},
 }
-every_head = pytest.mark.parametrize("name", list(HEADS))
-every_step = pytest.mark.parametrize("name", list(STEPS))
+every_head = pytest.mark.parametrize("name", [name for name in HEADS if HEADS[name].reads == "features"])
+every_step = pytest.mark.parametrize("name", [name for name in STEPS if STEPS[name].reads == "features"])
 NEW = blobs(seed=1)
 
 
@@ -128,7 +128,7 @@ def test_head_refuses_bad_class_weights(name):
         fitted(head(name, class_weight=[1, 2]), blobs())
 
 
-@every_head
+@pytest.mark.parametrize("name", list(HEADS))
 def test_config_lists_the_defaults(name):
     text = files("eeg_torch.conf").joinpath(f"head/{name}.yaml").read_text()
     assert text.startswith("# ")

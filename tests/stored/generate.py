@@ -60,6 +60,8 @@ def feature_table():
 def model_with(head):
     if head in ON_THE_SIGNAL:
         extractor, steps = Extractor.from_preset("raw", SFREQ), []
+    elif HEADS[head].reads == "covariances":
+        extractor, steps = Extractor.from_preset("covariances", SFREQ, bands=None, shrinkage=0.5), []
     else:
         extractor = Extractor.from_preset("dwt", SFREQ, levels=1, windows=1, stats=["std"])
         steps = ["standardize"]
@@ -68,8 +70,8 @@ def model_with(head):
     labels = torch.arange(30) % 3
     features = extractor(signals([10.0 + 10 * (row % 3) + row / 6 for row in range(30)]))
     pipeline = Pipeline(steps, {"name": head, **options})
-    pipeline.fit(TrainingRows(features, labels, torch.arange(30), 3, n_channels=2))
     columns = extractor.columns(CHANNELS, SAMPLES)
+    pipeline.fit(TrainingRows(features, labels, torch.arange(30), 3, n_channels=2, columns=columns))
     return Model(extractor, pipeline, CLASSES, SFREQ, CHANNELS, {}, SAMPLES, columns, {}).eval()
 
 

@@ -89,7 +89,10 @@ class KernelHead(Head):
         settings = torch.cat(
             [held_out[:0], *(torch.full_like(index, 1 + fold) for fold, (_, index) in enumerate(folds))]
         )
-        decisions = machines.decide(self.kernel, problems.gammas, problems.centred(held_out))[0]
+        if machines.own_decisions is None:
+            decisions = machines.decide(self.kernel, problems.gammas, problems.centred(held_out))[0]
+        else:
+            decisions = machines.own_decisions[0, held_out]
         decisions = decisions[torch.arange(len(held_out), device=held_out.device), settings]
         scores = class_scores(self.code, problems.code, decisions)
 
@@ -99,7 +102,7 @@ class KernelHead(Head):
             {
                 "origin": problems.origin,
                 "fitted_gamma": problems.gammas,
-                "basis": machines.basis[support].to(torch.promote_types(rows.features.dtype, torch.float32)),
+                "basis": machines.basis.to(torch.promote_types(rows.features.dtype, torch.float32))[support],
                 "weights": weights[:, support].contiguous(),
                 "bias": machines.bias[0, 0].clone(),
                 "sides": problems.code,

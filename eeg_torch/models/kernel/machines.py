@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -27,7 +27,7 @@ class Problems:
     costs: Tensor  # (setting, row); a row of cost 0 takes no part
 
     def centred(self, rows: Tensor | slice = slice(None)) -> Tensor:
-        return self.features[rows] - self.origin
+        return self.features[rows].to(self.origin.dtype, copy=True).sub_(self.origin)
 
     def blocks(self) -> list[tuple[Tensor, Tensor]]:
         """(rows, problems) for each set of problems that use the same rows, and so one kernel matrix."""
@@ -45,6 +45,7 @@ class Machines:
     basis: Tensor  # (basis row, column)
     weights: Tensor  # (gamma, setting, problem, basis row)
     bias: Tensor  # (gamma, setting, problem)
+    own_decisions: Tensor | None = None  # as ``decide`` gives them for the basis, where that came free
 
     @classmethod
     def empty(cls, problems: Problems, basis: Tensor) -> "Machines":
@@ -63,12 +64,14 @@ def fit_exact(problems: Problems, kernel: Kernel, solver: Solver) -> Machines:
     machines = Machines.empty(problems, problems.centred())
     n_gammas = len(problems.gammas)
     budget = _BATCH_ELEMENTS.get(problems.origin.device.type, _BATCH_ELEMENTS["cuda"])
-    for batch in _batches(problems.blocks(), budget // n_gammas):
+    blocks = problems.blocks()
+    is_whole = len(blocks) == 1 and len(blocks[0][0]) == len(machines.basis)
+    for batch in _batches(blocks, budget // n_gammas):
         padded = pad_sequence([rows for rows, _ in batch], batch_first=True, padding_value=-1)
         rows, columns = padded.clamp(min=0), torch.stack([columns for _, columns in batch])
         targets = problems.code[problems.labels[rows].unsqueeze(1), columns.unsqueeze(2)]
         costs = (problems.costs[:, rows] * (padded >= 0)).transpose(0, 1)
-        x = machines.basis[rows]
+        x = machines.basis[None] if is_whole else machines.basis[rows]
         pairwise = kernel.pairwise(x, x)
         step = max(1, budget // pairwise.numel())
         for start in range(0, n_gammas, step):
@@ -77,6 +80,9 @@ def fit_exact(problems: Problems, kernel: Kernel, solver: Solver) -> Machines:
             scaled = pairwise[None].mul_(gammas) if n_gammas == 1 else pairwise * gammas
             gram = FullGram(kernel.finish_(scaled).flatten(0, 1))
             beta, bias = solver(gram, targets.repeat(len(gammas), 1, 1), costs.repeat(len(gammas), 1, 1))
+            if is_whole and n_gammas == 1:
+                sums = gram.times(beta.flatten(1, 2)).view_as(beta).movedim(3, 1)
+                machines = replace(machines, own_decisions=sums + bias.unsqueeze(1))
             for place, (own_rows, own_columns) in enumerate(batch):
                 own = slice(place, None, len(batch))
                 machines.weights[chosen, :, own_columns[:, None], own_rows] = beta[own, ..., : len(own_rows)]

@@ -11,6 +11,7 @@ from eeg_torch.models.steps.rescaling import Rescaling
 class Standardize(Rescaling):
     """Zero mean and unit variance. A column that is constant in the training rows becomes zero."""
 
+    is_supervised = False
     centre: Tensor
     remainder: Tensor
     gain: Tensor

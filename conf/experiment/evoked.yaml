@@ -1,0 +1,22 @@
+# @package _global_
+# For trials locked to an event, transient or steady-state, and for unbalanced classes
+defaults:
+  - override /features: evoked
+  - override /head: logistic
+
+steps:
+  - name: parts
+    folds: 3
+    total: 1
+    parts:
+      - { columns: "~.*/covariance_", steps: [{ name: tangent_space, mean_rows: 100 }] }
+      - { columns: "time_course_.*high=12" }
+      - { columns: "time_course_.*high=12", steps: [xdawn, { name: tangent_space, mean_rows: 100 }] }
+      - { columns: "time_course_.*high=35" }
+      - { columns: spectral_peaks, steps: [{ name: anova_f, k: 4 }] }
+      - { columns: spectral_peaks, steps: [relevance] }
+      - { steps: [standardize] }
+
+head:
+  c: 0.5
+  class_weight: balanced
