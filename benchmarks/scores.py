@@ -26,6 +26,7 @@ TASKS: dict[str, dict[str, Any]] = {
 OURS = {
     "recommended": {"experiment": "recommended"},
     "mlp": {"features": "bank", "head": "mlp"},
+    "deep": {"experiment": "deep"},
     "cnn": {"features": "raw", "head": "cnn"},
     "lstm": {"features": "raw", "head": "lstm"},
 }

@@ -46,6 +46,17 @@ trainer:
   logger: null
   precision: auto
   devices: 1
+  augment: { shift: 0.0, amplitude: 0.0, sign: 0.0, channels: 0.0, span: 0.0, band: 0.0, noise: 0.0, mix: 0.0 }
+  disk: null
+  sampling: shuffled
+  schedule: null
+  gradient_clip: null
+  accumulate: 1
+  compile: false
+  callbacks: []
+  loggers: []
+  start_from: null
+  freeze: false
 
 detection: null
 

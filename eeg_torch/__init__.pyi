@@ -14,6 +14,7 @@ from .features.interop.transformer import FeatureTransformer as FeatureTransform
 from .features.table import FeatureTable as FeatureTable
 from .models.model import Model as Model
 from .models.model_file import load_model as load_model
+from .models.networks.registered import register_network as register_network
 from .workflows.detect import detect as detect
 from .workflows.estimator import EEGClassifier as EEGClassifier
 from .workflows.extract import extract as extract

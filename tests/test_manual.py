@@ -17,7 +17,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 ELECTRODES = sorted({electrode for pair in LONGITUDINAL_PAIRS for electrode in pair.split("-")})
 # What makes a command quick, by a word that it holds.
 SMALLER = {
-    **dict.fromkeys(("head=mlp", "head=cnn", "head=lstm"), "head.max_epochs=1"),
+    **dict.fromkeys(
+        ("head=mlp", "head=cnn", "head=lstm", "head=eegnet", "experiment=deep"), "head.max_epochs=1"
+    ),
     "hydra/sweeper=optuna": "hydra.sweeper.n_trials=2",
 }
 
@@ -68,6 +70,12 @@ def stand_ins(tmp_path_factory):
         write_edf(f"DIR/{label}/{number}.edf", ["C3", "C4"], 200, 8, slice(None if number % 2 else 0))
         manifest.append(f"DIR/{label}/{number}.edf,{label},s{number // 2}")
     file("recordings.csv").write_text("\n".join(manifest))
+    for run in range(4):
+        samples = np.arange(3000)
+        markers = (samples % 250 == 50) * (1 + samples // 250 % 2)
+        columns = np.column_stack([samples / 250, generator.normal(0, 20, (3000, 2)), markers])
+        header = {"header": "time,TP9,TP10,Marker0", "comments": ""}
+        np.savetxt(file(f"STUDY/p{run // 2}/s1/{run}.csv"), columns, "%.3f", ",", **header)
     for number in range(1, 11):
         for place, letter in enumerate("ZONFS"):
             np.savetxt(
@@ -101,7 +109,9 @@ def test_the_commands_run(page, cli, stand_ins, monkeypatch):
     for command in commands(page):
         if "hydra/sweeper=optuna" in command:
             pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
-        assert "Saved" in cli(*made_small(command)).out, command
+        assert ("eeg-torch train" if command[0] == "inspect" else "Saved") in cli(*made_small(command)).out, (
+            command
+        )
 
 
 def test_the_readmes_python_runs():

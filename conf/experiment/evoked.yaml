@@ -11,12 +11,12 @@ steps:
     parts:
       - { columns: "~.*/covariance_", steps: [{ name: tangent_space, mean_rows: 100 }] }
       - { columns: "time_course_.*high=12" }
-      - { columns: "time_course_.*high=12", steps: [xdawn, { name: tangent_space, mean_rows: 100 }] }
-      - { columns: "time_course_.*high=35" }
+      - { columns: "time_course_.*high=12", steps: [xdawn, { name: tangent_space, mean_rows: 100 }], share: 0.1 }
+      - { columns: "time_course_.*high=35", share: 0.1 }
       - { columns: spectral_peaks, steps: [{ name: anova_f, k: 4 }] }
-      - { columns: spectral_peaks, steps: [relevance] }
+      - { columns: spectral_peaks, steps: [relevance], share: 0.1 }
       - { steps: [standardize] }
 
 head:
-  c: 0.5
+  c: 1.0
   class_weight: balanced

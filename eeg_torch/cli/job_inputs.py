@@ -16,7 +16,12 @@ from eeg_torch.versions import __version__
 
 def inputs_digest(config: Config, sweep: Path) -> str:
     code = __version__, code_digest(import_plugins(config.get("plugins")))
-    roots = config["data"].get("root"), config.get("bern", {}).get("root"), config.get("model")
+    roots: tuple[Any, ...] = (
+        config["data"].get("root"),
+        config.get("bern", {}).get("root"),
+        config.get("model"),
+    )
+    roots += (config.get("trainer", {}).get("start_from"),)
     facts = [fact for root in roots if root is not None for fact in _files_under(str(root), sweep.resolve())]
     if config["data"]["name"] == "manifest":  # its recordings may lie anywhere
         facts += map(_listed, open_data_set(config["data"]).entries)

@@ -9,6 +9,7 @@ from hydra.errors import HydraException
 from eeg_torch.errors import EEGTorchError
 
 _PATH_KEYS = {"data.root", "bern.root", "out", "model", "cache.dir", "hydra.run.dir", "hydra.sweep.dir"}
+_PATH_KEYS |= {"trainer.start_from"}
 _TEXT_KEYS = _PATH_KEYS | {"task", "data.pattern"}
 # Mappings whose keys the user invents, so that Hydra would ask for a leading "+".
 _OPEN_MAPPINGS = ("tune.grid.",)

@@ -53,6 +53,8 @@ def pulses(values: ArrayLike) -> list[Mark]:
 
 
 def as_events(marks: Sequence[Mark], stretches: Sequence[Stretch], sfreq: float) -> list[Event]:
+    if not marks:
+        return []
     starts, onsets = np.array([own.start for own in stretches]), np.array([own.onset for own in stretches])
 
     def times(samples: list[int]) -> Any:

@@ -25,6 +25,7 @@ from eeg_torch.evaluation.labelled import Labelled, twin_search
 from eeg_torch.extraction.options import Job, Method
 from eeg_torch.extraction.plan import Extraction
 from eeg_torch.extraction.stream import FeatureStream
+from eeg_torch.features.disk_rows import is_on_disk
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.models.detector import Detection
 from eeg_torch.models.model import Model
@@ -75,17 +76,27 @@ class LabelledWindows(Labelled):
             options.ratio,
             options.max_rows,
             self.job.device,
+            len(self.table.meta["channels"]),
+            self.table.meta["sfreq"],
         )
 
 
 def labelled_windows(
-    data_set: DataSet, task: str | None, method: Method, group: str, job: Job, options: DetectorOptions
+    data_set: DataSet,
+    task: str | None,
+    method: Method,
+    group: str,
+    job: Job,
+    options: DetectorOptions,
+    join: Callable[[FeatureStream], FeatureTable] = FeatureStream.table,
+    reads_signal: bool = False,
 ) -> LabelledWindows:
     labelling = options.labels
     data_set, truths, unknown = annotated_part(data_set, task, labelling, job)
-    extraction = _with_level(replace(Extraction.of(data_set, method, job), skips_bad=False))
+    extraction = replace(Extraction.of(data_set, method, job), skips_bad=False)
+    extraction = extraction if reads_signal else _with_level(extraction)
     stream = FeatureStream(data_set, extraction, has_working_rate=True)
-    table = stream.table()
+    table = join(stream)
     detection = replace(options.unfitted(), level_columns=level_columns(table.columns))
     recordings = _recordings(table, truths, extraction, detection, labelling)
 
@@ -121,7 +132,8 @@ def _recordings(
     detection: Detection,
     labelling: Labelling,
 ) -> list[Annotated]:
-    features, start_s = table.features.numpy(), table.rows["start_s"].to_numpy()
+    features: Any = table.features if is_on_disk(table.features) else table.features.numpy()
+    start_s = table.rows["start_s"].to_numpy()
     cut_short = {skipped["recording"] for skipped in table.meta["skipped"]}
     recordings = []
     for name, rows in by_recording(table):

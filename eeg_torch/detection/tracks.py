@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import torch
@@ -11,6 +11,7 @@ from torch import Tensor
 
 from eeg_torch.detection.alarms import Grid
 from eeg_torch.detection.background import Background, Estimate, Rows
+from eeg_torch.features.disk_rows import is_on_disk
 from eeg_torch.models.detector import Detection
 
 _WINDOWS_AT_ONCE = 8192
@@ -31,6 +32,8 @@ class Track:
 
     def inputs(self, detection: Detection, windows: NDArray[np.int64]) -> Tensor:
         """Each window scaled, then the means of those before and, unless it is to forecast, after."""
+        if is_on_disk(self.features):  # signals, which are taken as they are
+            return cast(Tensor, self.features[windows])
         reach = context_reach(detection, self.grid.hop_s)
         around = self.grid.neighbours(windows, reach)[:, : reach + 1 if detection.past_only else None]
         needed, place = np.unique(around, return_inverse=True)

@@ -15,6 +15,7 @@ from eeg_torch.detection.background import Estimate, Rows
 from eeg_torch.detection.event_scores import Horizon, Timeline, detection_scores
 from eeg_torch.detection.forecast_scores import forecast_scores
 from eeg_torch.detection.tracks import Track
+from eeg_torch.features.disk_rows import stacked
 from eeg_torch.models.base import TrainingRows
 from eeg_torch.models.detector import AlarmRule, Detection
 from eeg_torch.models.networks.options import in_subfolder
@@ -78,6 +79,8 @@ class DetectorTraining:
     ratio: float
     max_rows: int
     device: torch.device
+    n_channels: int = 1
+    sfreq: float | None = None
 
     @property
     def target(self) -> int:
@@ -96,12 +99,22 @@ class DetectorTraining:
         resting = [one.resting[:2] for one in recordings if one.resting]
         detection = replace(self.detection, typical=np.median(resting, 0).tolist() if resting else ())
         chosen = list(zip(recordings, self._subsample(recordings, seed), strict=True))
-        features = torch.cat([one.track.inputs(detection, windows) for one, windows in chosen])
+        features = stacked([one.track.inputs(detection, windows) for one, windows in chosen])
         labels = np.concatenate([one.labels[windows] for one, windows in chosen])
         groups = np.concatenate([np.full(len(windows), one.group) for one, windows in chosen])
-        tensors = [torch.as_tensor(part, device=self.device) for part in (features, labels, groups)]
+        tensors = [torch.as_tensor(part, device=self.device) for part in (labels, groups)]
         pipeline = self.make_pipeline()
-        pipeline.fit(TrainingRows(tensors[0], tensors[1], tensors[2], len(self.classes), seed))
+        pipeline.fit(
+            TrainingRows(
+                features.to(self.device),
+                tensors[0],
+                tensors[1],
+                len(self.classes),
+                seed,
+                self.n_channels,
+                sfreq=self.sfreq,
+            )
+        )
         return Detector(pipeline.eval(), detection)
 
     def _subsample(self, recordings: Sequence[Annotated], seed: int) -> list[NDArray[np.int64]]:

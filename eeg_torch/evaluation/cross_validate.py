@@ -17,6 +17,7 @@ from eeg_torch.evaluation.metrics import HeldOut, score_held_out
 from eeg_torch.evaluation.people import score_people
 from eeg_torch.evaluation.permutations import permutation_test
 from eeg_torch.evaluation.shortcuts import find_shortcuts
+from eeg_torch.features.disk_rows import is_on_disk
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.models.base import TrainingRows
 from eeg_torch.models.networks.options import in_subfolder
@@ -134,7 +135,8 @@ def training_rows(
     if len(grouping.ids) != len(table):
         raise EEGTorchError(f"The grouping has {len(grouping.ids)} rows, but the table has {len(table)}.")
     labels = _class_positions(table.rows, classes)
-    _check_finite(table)
+    if not is_on_disk(table.features):  # those are signals, which were checked as they were read
+        _check_finite(table)
     return TrainingRows(
         features=table.features.to(device),
         labels=torch.tensor(labels, device=device),
@@ -143,6 +145,7 @@ def training_rows(
         seed=require_int("seed", seed, at_least=0),
         n_channels=len(table.meta.get("channels") or ()) or 1,
         columns=table.columns,
+        sfreq=table.meta.get("sfreq"),
     )
 
 

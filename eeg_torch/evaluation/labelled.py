@@ -93,7 +93,12 @@ def labelled_table(table: FeatureTable, task: str | None, cv: CrossValidation, j
 
 
 def labelled_recordings(
-    listed: DataSet, task: str | None, method: Method, cv: CrossValidation, job: Job
+    listed: DataSet,
+    task: str | None,
+    method: Method,
+    cv: CrossValidation,
+    job: Job,
+    join: Callable[[FeatureStream], FeatureTable] = FeatureStream.table,
 ) -> Labelled:
     data_set = with_classes(listed, task, method.epochs, for_training=True)
     if not data_set.is_labelled_by_events:
@@ -102,7 +107,7 @@ def labelled_recordings(
     has_subjects = all(entry.subject for entry in stream.entries)
     if cv.group in ("auto", "subject", "twins") and (_is_small(stream) or not has_subjects):
         stream.keep_starts()
-    table = stream.table()
+    table = join(stream)
     classes = _classes(None, table.meta["labels"], None, data_set)
     if task is not None and data_set.is_labelled_by_events:
         classes = {

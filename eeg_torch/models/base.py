@@ -21,6 +21,7 @@ class TrainingRows:
     seed: int = 0
     n_channels: int = 1  # for heads on the raw signal, whose columns are (channel, time)
     columns: Sequence[str] = ()  # their names, where those are known
+    sfreq: float | None = None  # for heads whose lengths are in seconds
 
     def take(self, index: Tensor) -> Self:
         return replace(

@@ -12,8 +12,10 @@ from torch import Tensor, nn
 import eeg_torch.models.heads
 import eeg_torch.models.steps  # noqa: F401
 from eeg_torch.errors import EEGTorchError, require_int
+from eeg_torch.features.disk_rows import is_on_disk
 from eeg_torch.functional.precision import full_precision
 from eeg_torch.models.base import HEADS, STEPS, Head, TrainingRows
+from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.networks.options import in_subfolder
 from eeg_torch.models.seeding import seeded
 from eeg_torch.models.steps.chain import fit_steps, new_steps, prepared, under
@@ -68,7 +70,7 @@ class Pipeline(nn.Module):
 
     def fit(self, rows: TrainingRows) -> None:
         """Fit afresh, on the rows' device. The result depends on the rows and their seed alone."""
-        rows = _checked(rows)
+        rows = rows if is_on_disk(rows.features) else _checked(rows)
         name, options = HEADS.split(self._head_spec)
         with full_precision(), seeded(rows.seed, rows.features.device):
             if self._tune:
@@ -89,6 +91,8 @@ class Pipeline(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         if self.blank_row is None:
             raise EEGTorchError("The pipeline has not been fitted: call fit first.")
+        if is_on_disk(features):
+            return in_chunks(self.forward, features, 4 * features.shape[1])
         if features.ndim != 2 or features.shape[1] != len(self.blank_row):
             raise EEGTorchError(
                 f"The model was fitted on rows of {len(self.blank_row)} features, "

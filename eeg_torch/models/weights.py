@@ -23,7 +23,7 @@ def check_class_weight(class_weight: ClassWeight) -> ClassWeight:
 
 def class_weights(class_weight: ClassWeight, rows: TrainingRows) -> Tensor:
     """A weight a class. ``balanced`` gives each class that has rows the same total weight."""
-    like = rows.features
+    like = rows.features.new_zeros(0)
     if class_weight is None:
         return like.new_ones(rows.n_classes)
     if class_weight == "balanced":

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from eeg_torch.detection.event_scores import Timeline
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning, warn
 from eeg_torch.evaluation.labelled import Labelled
 from eeg_torch.extraction.stream import FeatureStream
+from eeg_torch.features.disk_rows import in_memory, is_on_disk
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.report import run_report
 from eeg_torch.report.chart import Chart
@@ -24,6 +26,7 @@ from eeg_torch.report.signal_charts import bands_of, subband_chart
 REPORT = "report.html"
 _MOST_EXAMPLES = 8
 _MOST_SAMPLES = 8192
+_VALUES_FROM_DISK = 2**24
 _RECORDINGS_A_CLASS, _ROWS_A_CLASS, _VALUES_A_CLASS = 24, 120, 2**22
 
 
@@ -40,7 +43,7 @@ def training_report(
 
 def _page(run: Results, config: Mapping[str, Any], labelled: Labelled, timelines: Sequence[Timeline]) -> str:
     table = labelled.table
-    columns = telling_columns(table, run.classes)
+    columns = telling_columns(shown := _some_rows(table), run.classes)
     signals, differences = [], []
     if labelled.stream is not None:
         try:
@@ -50,7 +53,16 @@ def _page(run: Results, config: Mapping[str, Any], labelled: Labelled, timelines
                 differences = _differences(labelled.stream, table, run)
         except EEGTorchError as fault:
             warn(f"{REPORT} has no example signals: {fault}")
-    return run_report(run, config, signals, box_charts(table, run.classes, columns), timelines, differences)
+    return run_report(run, config, signals, box_charts(shown, run.classes, columns), timelines, differences)
+
+
+def _some_rows(table: FeatureTable) -> FeatureTable:
+    if not is_on_disk(table.features):
+        return table
+    some = table.take(
+        np.arange(0, len(table), math.ceil(math.prod(table.features.shape) / _VALUES_FROM_DISK))
+    )
+    return replace(some, features=in_memory(some.features))
 
 
 def _differences(stream: FeatureStream, table: FeatureTable, run: Results) -> list[Chart]:

@@ -94,7 +94,11 @@ def _works(rows: int) -> Iterator[_Work]:
 def _fit_and_predict(steps: list[Spec], head: str, columns: list[str], features: Tensor) -> Tensor:
     index = torch.arange(len(features), device=features.device)
     pipeline = Pipeline(steps, head)
-    pipeline.fit(TrainingRows(features, index % _CLASSES, index, _CLASSES, columns=columns).take(index[::2]))
+    pipeline.fit(
+        TrainingRows(features, index % _CLASSES, index, _CLASSES, columns=columns, sfreq=_SFREQ).take(
+            index[::2]
+        )
+    )
     with torch.no_grad():
         return pipeline(features[1::2])
 

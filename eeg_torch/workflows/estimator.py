@@ -86,9 +86,10 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         if settings.detection is not None:
             raise EEGTorchError("A detector classifies no rows alone. Train it with et.train.")
         rows = labelled_rows(settings)
-        with training_networks(settings, rows):
+        with training_networks(settings, rows) as notes:
             # On the CPU, so that a pickle holds no tensor on a GPU.
             self.model_ = rows.fit(settings.pipeline, settings.seed)[0].cpu()
+        self.model_.notes |= notes
         self.classes_ = classes
         if not is_bare(X):
             self.n_features_in_ = len(self.model_.channels)

@@ -4,7 +4,7 @@ A section's keys stand in its own class. conf/ repeats the defaults for Hydra, a
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,8 +21,11 @@ from eeg_torch.extraction.stored import StoredRows
 from eeg_torch.features.presets import spec_of
 from eeg_torch.features.spec import as_list, read_spec
 from eeg_torch.models.alignment import UNITS
+from eeg_torch.models.networks.cnn import ConvolutionalNetwork
 from eeg_torch.models.networks.head import NetworkHead
+from eeg_torch.models.networks.lstm import RecurrentNetwork
 from eeg_torch.models.networks.options import TrainerOptions
+from eeg_torch.models.networks.registered import RegisteredNetwork
 from eeg_torch.models.networks.signal_head import SignalHead, require_raw
 from eeg_torch.models.pipeline import Pipeline
 from eeg_torch.models.tuning import Tuning
@@ -151,20 +154,39 @@ class TrainSettings(_FeatureSettings):
         name, reads_signal = blank.spec["head"]["name"], isinstance(blank.head, SignalHead)
         if isinstance(blank.head, NetworkHead):
             self.trainer.check_device(choose_device(self.device))
+            if self.trainer.augment.changes_signals and not reads_signal:
+                raise EEGTorchError(f"head={name} reads no signal, so of trainer.augment it takes only mix.")
         elif self.trainer != TrainerOptions():
             warn(f"trainer.* has no effect on head={name}, which is not a network.")
         if reads_signal and isinstance(self.data, DataChoice):
             require_raw(name, self.method.spec, "Add features=raw, without pooling")
-        if reads_signal and len(blank.steps):
+        if isinstance(blank.head, RegisteredNetwork) and list(self.steps) == ["standardize"]:
+            object.__setattr__(self, "steps", ())  # the default, which a head without a file cannot clear
+        elif reads_signal and len(blank.steps):
             warn(f"Steps treat each sample as a feature of its own, which seldom suits head={name}.")
         if self.detection is not None:
-            self._require_long_recordings(reads_signal)
+            self._require_long_recordings()
+        if self.detection is not None and reads_signal:
+            # Samples have no background to be scaled by, and their means over windows say nothing.
+            object.__setattr__(self, "detection", replace(self.detection, context_s=0.0, background_s=None))
+        if self.trainer.disk and not self.can_train_from_disk:
+            raise EEGTorchError(
+                "trainer.disk=true needs recordings and a network on the signal, without steps or align."
+            )
+
+    @property
+    def can_train_from_disk(self) -> bool:
+        # A user's own subclass may expect a tensor.
+        reads_signal = isinstance(
+            self.pipeline().head, RegisteredNetwork | ConvolutionalNetwork | RecurrentNetwork
+        )
+        return reads_signal and isinstance(self.data, DataChoice) and not (self.steps or self.align)
 
     def pipeline(self) -> Pipeline:
         """A new one, yet to be fitted."""
         return Pipeline(self.steps, self.head, vars(self.tune) if self.tune else None)
 
-    def _require_long_recordings(self, reads_signal: bool) -> None:
+    def _require_long_recordings(self) -> None:
         if isinstance(self.data, StoredRows):
             raise EEGTorchError("A feature file holds no annotations. Train a detector on the recordings.")
         if self.data.name == "table":
@@ -181,12 +203,6 @@ class TrainSettings(_FeatureSettings):
             )
         if not self.window.states_length:
             raise EEGTorchError("A detector needs windows. Give window.seconds.")
-        if reads_signal:
-            raise EEGTorchError(
-                "A detector scales features against the background, so its head cannot read the signal "
-                "itself. Choose head=mlp; or train this head without experiment=detection, and give that "
-                "model to detect."
-            )
 
 
 @dataclass(frozen=True, kw_only=True)

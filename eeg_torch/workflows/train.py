@@ -1,7 +1,8 @@
 """The ``train`` verb: cross-validate, and fit on all rows."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -11,19 +12,25 @@ from eeg_torch.errors import warn
 from eeg_torch.evaluation.labelled import Labelled, labelled_recordings, labelled_table
 from eeg_torch.extraction.options import Progress, no_progress
 from eeg_torch.extraction.stored import StoredRows, copies_among
+from eeg_torch.extraction.stream import FeatureStream
+from eeg_torch.features.disk_rows import joined_within
+from eeg_torch.features.table import FeatureTable
 from eeg_torch.files import refuse_overwrite
+from eeg_torch.models.model_file import load_model
 from eeg_torch.models.networks.head import NetworkHead
 from eeg_torch.models.networks.options import in_subfolder, training_with
 from eeg_torch.models.networks.signal_head import SignalHead, require_raw
 from eeg_torch.report.results import Results
 from eeg_torch.report.training import training_report
 from eeg_torch.versions import versions
+from eeg_torch.workflows.fine_tuning import start_of, trained_on
 from eeg_torch.workflows.keywords import settings_of
 from eeg_torch.workflows.progress import importing_meanwhile, progress_bars
 from eeg_torch.workflows.run import RUN_FILES, Run
 from eeg_torch.workflows.settings import TrainSettings
 
 _SLOW_TO_IMPORT = "eeg_torch.models.classifier"  # Lightning and torchmetrics
+_MOST_SIGNAL_BYTES = 2**28  # a fit in memory takes about four times as much
 _FACTS_OF_DATA = ("sfreq", "channels", "flat_windows", "dropped_windows", "skipped")
 
 
@@ -48,11 +55,12 @@ def run_train(settings: TrainSettings, progress: Progress = no_progress) -> Run:
     timings: dict[str, float] = {}
     with _timed(timings, "features_s"), importing_meanwhile(_SLOW_TO_IMPORT, progress) as told:
         rows = labelled_rows(settings, told)
-    with training_networks(settings, rows):
+    with training_networks(settings, rows) as notes:
         with _timed(timings, "cross_validation_s"):
             evaluation = rows.cross_validate(settings.pipeline, settings.cv, settings.seed)
         with _timed(timings, "final_fit_s"), in_subfolder("model"):
             model, of_model = rows.fit(settings.pipeline, settings.seed)
+    model.notes |= notes
 
     metrics = evaluation.metrics | _circumstances(rows) | {"timings": timings} | of_model
     if model.pipeline.chosen:
@@ -71,33 +79,46 @@ def run_train(settings: TrainSettings, progress: Progress = no_progress) -> Run:
 
 def labelled_rows(settings: TrainSettings, progress: Progress = no_progress) -> Labelled:
     task, cv, job = settings.task, settings.cv, settings.job(progress)
+    join: Callable[[FeatureStream], FeatureTable] = FeatureStream.table
+    if settings.can_train_from_disk and settings.trainer.disk is not False:
+        most_bytes = 0 if settings.trainer.disk else _MOST_SIGNAL_BYTES
+        join = partial(
+            joined_within, most_bytes=most_bytes, folder=settings.out and settings.out / "training"
+        )
     if isinstance(settings.data, StoredRows):
         rows = labelled_table(settings.data.open(), task, cv, job)
     elif settings.detection is None:
-        rows = labelled_recordings(settings.data.open(), task, settings.method, cv, job)
+        rows = labelled_recordings(settings.data.open(), task, settings.method, cv, job, join)
     else:
+        data_set, reads_signal = settings.data.open(), isinstance(settings.pipeline().head, SignalHead)
         rows = labelled_windows(
-            settings.data.open(), task, settings.method, cv.group, job, settings.detection
+            data_set, task, settings.method, cv.group, job, settings.detection, join, reads_signal
         )
     return rows.aligned(settings.align) if settings.align else rows
 
 
-def training_networks(settings: TrainSettings, rows: Labelled) -> AbstractContextManager[None]:
-    """The block in which a job fits, so that its networks keep their checkpoints and logs under ``out``."""
+@contextmanager
+def training_networks(settings: TrainSettings, rows: Labelled) -> Iterator[dict[str, Any]]:
+    """The block in which a job fits, so that its networks keep their checkpoints and logs under ``out``.
+
+    It gives the notes that the model should keep.
+    """
     blank, out, options = settings.pipeline(), settings.out, settings.trainer
     if not isinstance(blank.head, NetworkHead):
-        return nullcontext()
+        yield {}
+        return
+    name = blank.spec["head"]["name"]
     if isinstance(blank.head, SignalHead):
-        spec = rows.table.meta.get("extractor")
-        require_raw(blank.spec["head"]["name"], spec, "Use a file extracted with features=raw")
-    if out is None:
+        require_raw(name, rows.table.meta.get("extractor"), "Use a file extracted with features=raw")
+    folder = out and out / "training"
+    if folder is None:
         if options.resume or options.logger:
             warn("trainer.resume and trainer.logger need a folder. Name one with out=.")
-        return training_with(options)
-    folder = out / "training"
-    if not options.resume and not (out / "metrics.json").exists() and any(folder.rglob("*.ckpt")):
+    elif not options.resume and not (folder.parent / "metrics.json").exists() and any(folder.rglob("*.ckpt")):
         warn(f"{folder} holds an unfinished run, which starts over. trainer.resume=true would go on with it.")
-    return training_with(options, folder)
+    earlier = None if options.start_from is None else load_model(str(options.start_from))
+    with training_with(options, folder, None if earlier is None else start_of(earlier, name, rows)):
+        yield {"trained_on": trained_on(rows.table, earlier)}
 
 
 def _circumstances(rows: Labelled) -> dict[str, Any]:

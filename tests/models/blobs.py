@@ -13,13 +13,15 @@ def blobs(n_rows=90, n_columns=6, n_classes=3, gap=3.0, seed=0, dtype=torch.floa
     labels = groups % n_classes
     features = torch.randn(n_rows, n_columns, generator=generator, dtype=torch.float64)
     features[torch.arange(n_rows), labels] += gap
-    return TrainingRows(features.to(device, dtype), labels.to(device), groups.to(device), n_classes)
+    return TrainingRows(features.to(device, dtype), labels.to(device), groups.to(device), n_classes, sfreq=8)
 
 
 def rows_of(features, labels, n_classes=None):
     """Training rows from arrays or lists, each row a group of its own."""
     features, labels = torch.as_tensor(features), torch.as_tensor(labels)
-    return TrainingRows(features, labels, torch.arange(len(labels)), n_classes or int(labels.max()) + 1)
+    return TrainingRows(
+        features, labels, torch.arange(len(labels)), n_classes or int(labels.max()) + 1, sfreq=8
+    )
 
 
 def fitted(head, rows, steps=(), tune=None):

@@ -21,6 +21,9 @@ QUICK = {
     "mlp": {"max_epochs": 8, "learning_rate": 0.03},
     "cnn": {"max_epochs": 8, "learning_rate": 0.03, "layers": 2, "width": 8},
     "lstm": {"max_epochs": 8, "learning_rate": 0.03, "width": 16},
+    "eegnet": {"max_epochs": 12, "learning_rate": 0.03, "dropout": 0},
+    "shallow": {"max_epochs": 12, "learning_rate": 0.03, "dropout": 0, "filters": 8},
+    "multiscale": {"max_epochs": 20, "learning_rate": 0.03, "dropout": 0, "filters": 8, "crop_s": None},
     "forest": {"trees": 8},
     "bagged_trees": {"trees": 8},
 }

@@ -36,10 +36,19 @@ def test_a_report_shows_the_runs_scores_and_needs_no_other_file(cli):
     assert page.after("scores", "Accuracy", 2) == [f"{metrics['accuracy']:.3f}", f"{low:.3f} to {high:.3f}"]
     assert page.after("scores", "True", 9) == [str(n) for row in metrics["confusion_matrix"] for n in row]
     assert page.after("tuning", "k") == [str(metrics["tuning"]["model"]["k"])]
-    assert list(page.sections) == ["scores", "tuning", "leaks", "signals", "features", "config"]
+    assert list(page.sections) == [
+        "scores",
+        "people",
+        "tuning",
+        "leaks",
+        "differences",
+        "signals",
+        "features",
+        "config",
+    ]
     assert "feeds no score" in " ".join(page.sections["features"])
     html = Path("run/report.html").read_text("utf-8")
-    assert page.texts.count("synthetic data") == html.count("<svg") == 12
+    assert page.texts.count("synthetic data") == html.count("<svg") == 14
     assert all(link.startswith("#") for link in page.links)
     assert not re.search(r"https?:|url\(|@import|\bnan\b", html)
 

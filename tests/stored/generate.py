@@ -32,7 +32,12 @@ CLASSES = ["quiet", "medium", "loud"]
 # Options that keep a file small, for the heads that take them.
 SMALL = {"trees": 3, "max_epochs": 30, "learning_rate": 0.03}
 SMALL_BY_HEAD = {"mlp": {"hidden": [6]}, "cnn": {"width": 3, "layers": 2}, "lstm": {"width": 4, "frame": 4}}
-ON_THE_SIGNAL = ("cnn", "lstm")
+SMALL_BY_HEAD |= {
+    "eegnet": {"filters": 2},
+    "shallow": {"filters": 3},
+    "multiscale": {"filters": 2, "hidden": 4},
+}
+ON_THE_SIGNAL = ("cnn", "lstm", "eegnet", "shallow", "multiscale")
 
 
 def signals(amplitudes):
@@ -71,7 +76,9 @@ def model_with(head):
     features = extractor(signals([10.0 + 10 * (row % 3) + row / 6 for row in range(30)]))
     pipeline = Pipeline(steps, {"name": head, **options})
     columns = extractor.columns(CHANNELS, SAMPLES)
-    pipeline.fit(TrainingRows(features, labels, torch.arange(30), 3, n_channels=2, columns=columns))
+    pipeline.fit(
+        TrainingRows(features, labels, torch.arange(30), 3, n_channels=2, columns=columns, sfreq=SFREQ)
+    )
     return Model(extractor, pipeline, CLASSES, SFREQ, CHANNELS, {}, SAMPLES, columns, {}).eval()
 
 

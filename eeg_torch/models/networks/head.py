@@ -10,7 +10,8 @@ from eeg_torch.models.base import Head, TrainingRows
 from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.classes import present_classes, softmax_over
 from eeg_torch.models.inner_folds import inner_folds
-from eeg_torch.models.networks.options import Schedule
+from eeg_torch.models.networks.options import Schedule, how_to_train
+from eeg_torch.models.networks.transfer import take_over
 from eeg_torch.models.seeding import seeded
 from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
 
@@ -54,8 +55,11 @@ class NetworkHead(Head):
             training, validation = validation_split(rows, self.schedule.validation)
             weights = class_weights(self.class_weight, rows)
             self.prepare_network(network, training)
-            task = NetworkTask(network, training, validation, weights, self.schedule)
-            self.history = train_network(task, f"{self._options()} {sizes}")
+            options, start = how_to_train()
+            if start is not None:
+                take_over(network, self.build_network(*sizes[:2], sizes[2] + 1), start, options.freeze)
+            task = NetworkTask(network, training, validation, weights, self.schedule, options)
+            self.history = train_network(task, f"{self._options()} {sizes} {rows.sfreq} {options.method}")
             present = present_classes(rows.labels, rows.n_classes)
             self._adopt(network.to(device), rows.labels.new_tensor(sizes), present)
 
@@ -66,6 +70,8 @@ class NetworkHead(Head):
         self.load_state_dict(state, assign=True)
 
     def forward(self, features: Tensor) -> Tensor:
+        if not len(features):  # which an FFT refuses
+            return features.new_zeros(0, len(self.present))
         # With gradients on, torch's LSTM takes its training kernel, which rounds differently.
         with torch.set_grad_enabled(torch.is_grad_enabled() and features.requires_grad):
             logits = in_chunks(self.network, features, self.bytes_per_row(features.shape[1]))

@@ -1,16 +1,29 @@
 """How networks train: a head's schedule, and the circumstances of a run."""
 
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import torch
 
 from eeg_torch.errors import EEGTorchError, require_choice, require_flag, require_int, require_number, warn
+from eeg_torch.models.networks.augmentation import Augmentation
+from eeg_torch.models.networks.transfer import Start
+from eeg_torch.registry import complete_options
+
+# The share of the learning rate, by the share of the epochs that is done.
+RATE_SHARES: dict[str, Callable[[float], float]] = {
+    "constant": lambda done: 1.0,
+    "cosine": lambda done: (1 + math.cos(math.pi * done)) / 2,
+    "one_cycle": lambda done: min(0.04 + 3.2 * done, (1 + math.cos(math.pi * max(0, done - 0.3) / 0.7)) / 2),
+    "step": lambda done: 0.1 ** ((done >= 0.5) + (done >= 0.75)),
+}
 
 
 @dataclass(frozen=True)
@@ -45,6 +58,19 @@ class TrainerOptions:
     logger: str | None = None  # csv or tensorboard
     precision: str = "auto"  # mixed on CUDA, full on the CPU; or 32-true, bf16-mixed, 16-mixed
     devices: int = 1  # GPUs or CPU processes that train each network together
+    augment: Augmentation = field(default_factory=Augmentation)
+    disk: bool | None = (
+        None  # whether a network on the signal reads its rows from disk; else if they are many
+    )
+    sampling: str = "shuffled"  # or balanced: an epoch draws every class equally often
+    schedule: str | None = None  # of the learning rate: constant, cosine, one_cycle or step; else the head's
+    gradient_clip: float | None = None  # the largest norm
+    accumulate: int = 1  # batches to a step
+    compile: bool = False  # torch.compile, for training
+    callbacks: Sequence[Mapping[str, Any]] = ()  # Lightning's, each as a _target_ with its arguments
+    loggers: Sequence[Mapping[str, Any]] = ()  # likewise
+    start_from: str | None = None  # a saved network, or its run's folder
+    freeze: bool = False  # train only its last layer
 
     def __post_init__(self) -> None:
         require_flag("trainer.checkpoints", self.checkpoints)
@@ -59,6 +85,38 @@ class TrainerOptions:
             )
         require_choice("trainer.precision", self.precision, ("auto", "32-true", "bf16-mixed", "16-mixed"))
         require_int("trainer.devices", self.devices)
+        if not isinstance(given := self.augment, Augmentation):
+            if not isinstance(given, Mapping):
+                raise EEGTorchError(f"trainer.augment takes options such as {{sign: 0.5}}, not {given!r}.")
+            options = complete_options("trainer.augment", Augmentation, given)
+            object.__setattr__(self, "augment", Augmentation(**options))
+        if self.disk is not None:
+            require_flag("trainer.disk", self.disk)
+        require_choice("trainer.sampling", self.sampling, ("shuffled", "balanced"))
+        if self.schedule is not None:
+            require_choice("trainer.schedule", self.schedule, RATE_SHARES)
+        if self.gradient_clip is not None:
+            require_number("trainer.gradient_clip", self.gradient_clip, above=0)
+        require_int("trainer.accumulate", self.accumulate)
+        require_flag("trainer.compile", self.compile)
+        for key in ("callbacks", "loggers"):
+            own = getattr(self, key)
+            if not isinstance(own, list | tuple) or not all(
+                isinstance(each, Mapping) and "_target_" in each for each in own
+            ):
+                raise EEGTorchError(
+                    f"trainer.{key} is a list such as [{{_target_: my_module.MyClass}}], not {own!r}."
+                )
+            object.__setattr__(self, key, tuple(own))
+        if require_flag("trainer.freeze", self.freeze) and self.start_from is None:
+            raise EEGTorchError("trainer.freeze=true needs a model in trainer.start_from.")
+
+    @property
+    def method(self) -> str:
+        """The options under which a checkpoint cannot go on, once they change."""
+        return str(
+            (self.augment, self.sampling, self.schedule, self.gradient_clip, self.accumulate, self.freeze)
+        )
 
     def check_device(self, device: torch.device) -> None:
         if device.type != "cuda":
@@ -83,6 +141,7 @@ class TrainerOptions:
 class _Scope:
     options: TrainerOptions
     folder: Path | None
+    start: Start | None = None
     fits: int = 0
 
 
@@ -90,19 +149,23 @@ _scope: ContextVar[_Scope | None] = ContextVar("network_scope", default=None)
 
 
 def training_with(
-    options: TrainerOptions, folder: str | os.PathLike[str] | None = None
+    options: TrainerOptions, folder: str | os.PathLike[str] | None = None, start: Start | None = None
 ) -> AbstractContextManager[None]:
     """Networks fitted in this block train with ``options``. Without a ``folder`` they write nothing."""
     path = None if folder is None else Path(folder).expanduser()
     if options.resume and path is not None and not path.is_dir():
         warn(f"There is nothing to resume in {path}. To go on with a run, name its folder in out=.")
-    return _entered(_Scope(options, path))
+    return _entered(_Scope(options, path, start))
 
 
 def in_subfolder(name: str) -> AbstractContextManager[None]:
     """Networks fitted in this block keep their checkpoints and logs apart, under ``name``."""
     scope = _current()
-    return _entered(_Scope(scope.options, scope.folder and scope.folder / name))
+    return _entered(_Scope(scope.options, scope.folder and scope.folder / name, scope.start))
+
+
+def how_to_train() -> tuple[TrainerOptions, Start | None]:
+    return _current().options, _current().start
 
 
 def next_fit() -> tuple[TrainerOptions, Path | None]:

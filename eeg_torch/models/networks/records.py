@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -26,13 +27,15 @@ def fingerprint_of(task: NetworkTask, head_options: str) -> str:
     digest = hashlib.sha256(f"{__version__} {task.training_rows.seed} {head_options}".encode())
     for tensor in _starting_tensors(task):
         digest.update(f"{tensor.dtype} {tuple(tensor.shape)}".encode())
-        for piece in tensor.flatten().split(_HASHED_AT_ONCE):
-            digest.update(piece.cpu().contiguous().numpy().data)
+        for piece in tensor.split(max(1, _HASHED_AT_ONCE // math.prod(tensor.shape[1:]))):
+            digest.update(piece.detach().cpu().contiguous().numpy().data)
     return digest.hexdigest()
 
 
 def _starting_tensors(task: NetworkTask) -> Iterator[Tensor]:
     yield task.weights
+    if task.options.start_from:
+        yield from (parameter.flatten() for parameter in task.network.parameters())
     for rows in filter(None, (task.training_rows, task.validation_rows)):
         yield from (rows.features, rows.labels)
 

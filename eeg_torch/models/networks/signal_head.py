@@ -19,6 +19,7 @@ from eeg_torch.models.weights import ClassWeight
 # The signal and its first difference. EEG's power falls steeply with frequency, and a network that sees
 # the signal alone is slow to find the fast rhythms.
 _VIEWS = 2
+_KNEE = 8
 
 
 class SignalHead(NetworkHead):
@@ -37,12 +38,7 @@ class SignalHead(NetworkHead):
         raise NotImplementedError
 
     def build_network(self, n_columns: int, n_channels: int, n_classes: int) -> "OnCrops":
-        samples, left_over = divmod(n_columns, n_channels)
-        if left_over or samples < 2:
-            raise EEGTorchError(
-                f"This head reads a signal, but {n_columns} columns are not {n_channels} channels of two "
-                "samples or more each. Use features=raw and steps=[]."
-            )
+        samples = samples_of(n_columns, n_channels)
         # A short row is cropped too, so that training still sees it shifted.
         length = samples if self.crop is None else min(self.crop, samples - samples // 8)
         body = self.build_body(_VIEWS * n_channels, length, n_classes)
@@ -56,22 +52,35 @@ class SignalHead(NetworkHead):
         return 8 * (8 + self.width) * n_columns
 
 
+def samples_of(n_columns: int, n_channels: int) -> int:
+    samples, left_over = divmod(n_columns, n_channels)
+    if left_over or samples < 2:
+        raise EEGTorchError(
+            f"This head reads a signal, but {n_columns} columns are not {n_channels} channels of two "
+            "samples or more each. Use features=raw and steps=[]."
+        )
+    return samples
+
+
 class OnCrops(nn.Module):
     """Trains ``body`` on a random, noisy crop of each row; predicts by its mean logits over the whole row."""
 
     scales: Tensor  # (view * channel, 1): the standard deviation in a typical training row
 
-    def __init__(self, body: nn.Module, n_channels: int, length: int, noise: float) -> None:
+    def __init__(
+        self, body: nn.Module, n_channels: int, length: int, noise: float, with_slope: bool = True
+    ) -> None:
         super().__init__()
         self.body = body
         self.n_channels = n_channels
         self.length = length
         self.noise = noise
-        self.register_buffer("scales", torch.ones(_VIEWS * n_channels, 1))
+        self.with_slope = with_slope
+        self.register_buffer("scales", torch.ones((_VIEWS if with_slope else 1) * n_channels, 1))
 
     def measure_scales(self, features: Tensor) -> None:
         def deviations(rows: Tensor) -> Tensor:
-            return _views(rows.unflatten(1, (self.n_channels, -1))).std(-1)
+            return _views(rows.unflatten(1, (self.n_channels, -1)), self.with_slope).std(-1)
 
         spread = in_chunks(deviations, features, 32 * features.shape[1]).cpu()
         typical = spread.where(spread > 0, torch.nan).nanmedian(0).values
@@ -80,10 +89,14 @@ class OnCrops(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         crops = self.crops(features.unflatten(1, (self.n_channels, -1)))
         # One scale for all rows keeps their amplitudes apart; the logarithm draws in seizures.
-        inputs = _views(crops.flatten(0, 1)) / self.scales
+        inputs = _views(crops.flatten(0, 1), self.with_slope) / self.scales
         if self.training and self.noise:
             inputs = inputs + self.noise * torch.randn_like(inputs)
-        return self.body(inputs.abs().log1p().copysign(inputs)).unflatten(0, crops.shape[:2]).mean(1)
+        # Networks that filter need the signal linear over its usual range.
+        drawn_in = (
+            inputs.abs().log1p().copysign(inputs) if self.with_slope else _KNEE * (inputs / _KNEE).asinh()
+        )
+        return self.body(drawn_in).unflatten(0, crops.shape[:2]).mean(1)
 
     def crops(self, signals: Tensor) -> Tensor:
         """(row, channel, time) to (row, crop, channel, time)."""
@@ -98,12 +111,12 @@ class OnCrops(nn.Module):
         return every_crop[torch.arange(n_rows, device=device).unsqueeze(1), starts]
 
 
-def _views(signals: Tensor) -> Tensor:
+def _views(signals: Tensor, with_slope: bool) -> Tensor:
     """(row, channel, time) to (row, view * channel, time), without offsets."""
     # Less its first sample, a flat signal is exactly zero, and a large offset costs no precision.
     shifted = signals - signals[..., :1]
-    slope = shifted.diff(prepend=shifted[..., :1])
-    return torch.cat([shifted - shifted.mean(-1, keepdim=True), slope], 1)
+    centred = shifted - shifted.mean(-1, keepdim=True)
+    return torch.cat([centred, shifted.diff(prepend=shifted[..., :1])], 1) if with_slope else centred
 
 
 def require_raw(head: str, spec: Mapping[str, Any] | None, remedy: str) -> None:

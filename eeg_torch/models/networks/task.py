@@ -10,8 +10,11 @@ import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor, nn
 
+from eeg_torch.extraction.read_ahead import read_ahead
+from eeg_torch.features.disk_rows import in_memory, is_on_disk
 from eeg_torch.models.base import TrainingRows
-from eeg_torch.models.networks.options import Schedule
+from eeg_torch.models.classes import membership
+from eeg_torch.models.networks.options import RATE_SHARES, Schedule, TrainerOptions
 from eeg_torch.models.seeding import seed_generators
 
 # One process's features, labels and row weights, and the total weight of the whole batch.
@@ -48,12 +51,15 @@ class NetworkTask(LightningModule):
         validation_rows: TrainingRows | None,
         weights: Tensor,
         schedule: Schedule,
+        options: TrainerOptions,
     ) -> None:
         super().__init__()
         self.network = network
         self.training_rows = training_rows
         self.validation_rows = validation_rows
         self.schedule = schedule
+        self.options = options
+        self._compiled: Any = None
         self.register_buffer("weights", weights.clone())
         self.outcome = Outcome()
         # Summed on the device and read once an epoch; self.log would cost more than a small network's step.
@@ -64,7 +70,7 @@ class NetworkTask(LightningModule):
             self.parameters(),
             self.schedule.learning_rate,
             weight_decay=self.schedule.weight_decay,
-            fused=True,
+            fused=self.options.gradient_clip is None,  # it would unscale the gradients after the clipping
         )
 
     def train_dataloader(self) -> "_Batches":
@@ -82,9 +88,12 @@ class NetworkTask(LightningModule):
 
     def on_train_epoch_start(self) -> None:
         seed_generators(self.epoch_seed(1 + self.global_rank), self.device)
-        if self.schedule.anneal:
-            share = (1 + math.cos(math.pi * self.current_epoch / self.schedule.max_epochs)) / 2
-            self.trainer.optimizers[0].param_groups[0]["lr"] = share * self.schedule.learning_rate
+        name = self.options.schedule or ("cosine" if self.schedule.anneal else "constant")
+        share = RATE_SHARES[name](self.current_epoch / self.schedule.max_epochs)
+        self.trainer.optimizers[0].param_groups[0]["lr"] = share * self.schedule.learning_rate
+        for module in self.network.modules() if self.options.freeze else ():
+            if hasattr(module, "running_mean"):  # a frozen body keeps its statistics too
+                module.eval()
 
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
         return batch  # gathered there already
@@ -102,6 +111,9 @@ class NetworkTask(LightningModule):
             loss, weight, hits, count = self.trainer.strategy.reduce(sums.clone(), reduce_op="sum").tolist()
             scores |= {f"{stage}_loss": loss / weight, f"{stage}_accuracy": hits / count}
         self._sums.clear()
+        self.trainer.callback_metrics.update({name: torch.tensor(score) for name, score in scores.items()})
+        for logger in self.loggers:
+            logger.log_metrics(scores, step=epoch)
         loss = scores.get("validation_loss", scores["train_loss"])
         diverged = not all(map(math.isfinite, scores.values()))
         if not diverged:
@@ -114,10 +126,29 @@ class NetworkTask(LightningModule):
         last_epoch = min(outcome.best_epoch + self.schedule.patience, self.schedule.max_epochs - 1)
         outcome.finished = self.trainer.should_stop = diverged or epoch >= last_epoch
 
+    def _augmented(self, features: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
+        """The rows, and their labels or, once mixed, their shares of each class."""
+        augment = self.options.augment
+        if augment.changes_signals:
+            features = augment(features.unflatten(1, (self.training_rows.n_channels, -1))).flatten(1)
+        if not augment.mix:
+            return features, labels
+        share, targets = augment.mix * torch.rand_like(features[:, :1]), membership(labels, len(self.weights))
+        features, targets = (
+            own.lerp(own.roll(1, 0), share) for own in (features, targets.to(features.dtype))
+        )
+        return features, targets
+
     def _loss(self, stage: str, features: Tensor, labels: Tensor, weights: Tensor, total: Tensor) -> Tensor:
-        logits = self.network(features).to(weights.dtype)
+        network: Any = self.network
+        targets = labels
+        if stage == "train":
+            features, targets = self._augmented(features, labels)
+            if self.options.compile:
+                network = self._compiled = self._compiled or torch.compile(self.network.forward)
+        logits = network(features).to(weights.dtype)
         losses = nn.functional.cross_entropy(
-            logits, labels, reduction="none", label_smoothing=self.schedule.label_smoothing
+            logits, targets, reduction="none", label_smoothing=self.schedule.label_smoothing
         )
         loss, counted = (losses * weights).sum(), weights > 0
         hits = (counted & (logits.argmax(1) == labels)).sum()
@@ -140,13 +171,28 @@ class _Batches:
         return math.ceil(len(self.labels) / self.size)
 
     def __iter__(self) -> Iterator[Batch]:
+        return read_ahead(self._batches()) if is_on_disk(self.features) else self._batches()
+
+    def _batches(self) -> Iterator[Batch]:
         task, order = self.task, torch.arange(len(self.labels))
         if self.shuffle:
-            order = torch.randperm(len(order), generator=torch.Generator().manual_seed(task.epoch_seed(0)))
+            generator = torch.Generator().manual_seed(task.epoch_seed(0))
+            if task.options.sampling == "balanced":
+                labels = self.labels.cpu()
+                bounds = (1 / labels.bincount().double())[labels].cumsum(0)
+                draws = bounds[-1] * torch.rand(len(order), generator=generator, dtype=torch.float64)
+                order = torch.searchsorted(bounds, draws)
+            else:
+                order = torch.randperm(len(order), generator=generator)
         weights = task.weights[self.labels]
         # Batches of even size: a last one of a few rows would upset batch norm.
         for whole in order.to(task.device).tensor_split(len(self)):
             share = whole[task.global_rank :: task.trainer.world_size]
             # A process without a row must still take the step, so it takes one that does not count.
             index, counts = (share, 1) if len(share) else (whole[:1], 0)
-            yield self.features[index], self.labels[index], counts * weights[index], weights[whole].sum()
+            yield (
+                in_memory(self.features[index]),
+                self.labels[index],
+                counts * weights[index],
+                weights[whole].sum(),
+            )

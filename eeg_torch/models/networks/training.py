@@ -3,7 +3,7 @@
 import logging
 import signal
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +11,12 @@ from typing import Any
 
 import torch
 from pytorch_lightning import Trainer
+from pytorch_lightning.callbacks import Callback, Checkpoint, ProgressBar
+from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.utilities.exceptions import SIGTERMException
 
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.errors import EEGTorchError, library_faults
 from eeg_torch.functional.precision import full_precision
 from eeg_torch.models.networks.options import TrainerOptions, next_fit
 from eeg_torch.models.networks.processes import run_in_processes
@@ -86,23 +88,39 @@ class _Fit:
     def _trainer(self, recorder: EpochRecorder) -> Trainer:
         count, first = self.options.devices, self.device.index or 0
         precision: Any = self.options.precision_on(self.device)
+        callbacks, loggers = _made(self.options.callbacks, Callback), _made(self.options.loggers, Logger)
         return Trainer(
             accelerator=self.device.type,
             devices=list(range(first, first + count)) if self.device.type == "cuda" else count,
             strategy="auto" if count == 1 else "ddp",
             precision=precision,
             max_epochs=self.task.schedule.max_epochs,
-            callbacks=[recorder],
+            callbacks=[recorder, *callbacks],
+            gradient_clip_val=self.options.gradient_clip,
+            accumulate_grad_batches=self.options.accumulate,
             # Inside a SLURM or MPI job, a fold's fit still runs on this machine alone.
             plugins=[LightningEnvironment(), WholeCheckpoints()],
             use_distributed_sampler=False,
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
+            logger=loggers or False,
+            enable_checkpointing=any(isinstance(own, Checkpoint) for own in callbacks),
+            enable_progress_bar=any(isinstance(own, ProgressBar) for own in callbacks),
             enable_model_summary=False,
             num_sanity_val_steps=0,
             limit_val_batches=0 if self.task.validation_rows is None else None,
         )
+
+
+def _made(specs: Sequence[Mapping[str, Any]], kind: type) -> list[Any]:
+    """New ones for each network."""
+    made = []
+    for spec in specs:
+        from hydra.utils import instantiate
+
+        with library_faults(f"Cannot make {spec['_target_']}"):
+            made.append(instantiate(dict(spec), _convert_="all"))
+        if not isinstance(made[-1], kind):
+            raise EEGTorchError(f"{spec['_target_']} is no {kind.__name__} of pytorch_lightning.")
+    return made
 
 
 @contextmanager

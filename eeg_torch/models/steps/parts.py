@@ -19,7 +19,8 @@ from eeg_torch.registry import Spec
 
 _MOST_TRIAL_ROWS = 3000
 _TRIAL_RIDGE = 2.0
-_LEAST_SKILL = 0.01  # inner folds are noisy, so weak parts share alike
+_WORTH_OF_A_SHARE = 0.01  # as a squared correlation
+_DOUBT = 1.5  # standard errors: inner folds are noisy, and trusting them outright costs more than it gains
 # With few columns a part says little: the covariances of one channel are a handful of powers.
 _COLUMNS_FOR_A_FULL_SHARE = 100
 
@@ -58,7 +59,7 @@ class Parts(Step):
     """Each of ``parts`` takes the ``columns`` whose names match, or else those that no other takes.
 
     After its ``steps``, at most ``k`` of them are kept, and scaled to its ``share`` of the variance. With
-    ``folds``, shares are multiplied by the squared correlation that a ridge reaches on so many inner folds.
+    ``folds``, shares grow with the squared correlation that a ridge reaches on so many inner folds.
     The variances add up to ``total``, or else to the number of columns.
     """
 
@@ -88,7 +89,7 @@ class Parts(Step):
             outputs.append(output - part.centre)
             share = part.share * min(1, output.shape[1] / _COLUMNS_FOR_A_FULL_SHARE)
             shares.append(
-                output.new_tensor(part.share * self._skill(part, own, output) if self.folds else share)
+                output.new_tensor(part.share + self._skill(part, own, output) if self.folds else share)
             )
         total = self.total or sum(output.shape[1] for output in outputs)
         for part, output, share in zip(self._used(), outputs, shares, strict=True):
@@ -133,7 +134,7 @@ class Parts(Step):
 
     def _skill(self, part: Any, rows: TrainingRows, output: Tensor) -> float:
         if not self.folds or len(self._used()) == 1 or len(rows.groups.unique()) < 2:
-            return 1.0
+            return 0.0
         specs = part.own_specs
         if not any(step.is_supervised for step in part.steps):
             rows, specs = replace(rows, features=output), []
@@ -151,4 +152,4 @@ class Parts(Step):
             targets.append(truth.to(x.dtype) - 1 / rows.n_classes)
         score, target = (torch.cat(own) - torch.cat(own).mean(0) for own in (scores, targets))
         correlation = float(torch.cosine_similarity(score.flatten(), target.flatten(), 0))
-        return max(correlation, 0) ** 2 + _LEAST_SKILL
+        return max(correlation - _DOUBT / len(score) ** 0.5, 0) ** 2 / _WORTH_OF_A_SHARE

@@ -1,0 +1,19 @@
+# @package _global_
+# EEGNet (Lawhern et al. 2018), for features=raw
+steps: [] # the head scales the signal itself
+
+head:
+  name: eegnet
+  filters: 8
+  depth: 2
+  kernel_s: 0.5
+  dropout: 0.25
+  crop_s: null
+  max_epochs: 50
+  patience: 25
+  validation: 0.1
+  batch_size: 32
+  learning_rate: 0.003
+  weight_decay: 0.01
+  label_smoothing: 0.05
+  class_weight: null

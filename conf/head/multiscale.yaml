@@ -1,0 +1,18 @@
+# @package _global_
+# Learnt filters at several time scales, pooled as level and shape, for features=raw
+steps: [] # the head scales the signal itself
+
+head:
+  name: multiscale
+  filters: 32
+  hidden: 64
+  dropout: 0.2
+  crop_s: 6.0
+  max_epochs: 50
+  patience: 25
+  validation: 0.0
+  batch_size: 32
+  learning_rate: 0.01
+  weight_decay: 0.05
+  label_smoothing: 0.05
+  class_weight: null
