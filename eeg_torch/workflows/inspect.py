@@ -217,4 +217,4 @@ def _training(data_set: DataSet, opened: list[Opened]) -> tuple[dict[str, Any], 
     if groups == 1 < len(data_set.entries):
         keys["cv.within"], groups = "subject", len(data_set.entries)
     folds = min(5, groups if groups > 1 else max(2, min(counts[name] for name in classes or counts or [""])))
-    return keys | {"experiment": "recommended", "cv.folds": folds}, ""
+    return keys | {"experiment": "evoked" if "epochs.stop" in keys else "recommended", "cv.folds": folds}, ""
