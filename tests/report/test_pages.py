@@ -179,4 +179,4 @@ def test_a_browser_lays_the_report_out(cli, awkward_folders, tmp_path):
         [*command, (tmp_path / "measured.html").as_uri()], capture_output=True, timeout=120
     )
     result = json.loads(re.search(rb"RESULT(\{.*\})", shown.stdout)[1])
-    assert result == {"charts": 11, "cut": [], "scrolls": False, "fetched": 0, "scripts": 1}
+    assert result == {"charts": 12, "cut": [], "scrolls": False, "fetched": 0, "scripts": 1}
