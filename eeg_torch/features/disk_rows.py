@@ -1,5 +1,7 @@
 """Rows that stay on disk, with as much of a tensor's interface as training a network takes."""
 
+import ctypes
+import sys
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
@@ -97,8 +99,15 @@ def joined_within(parts: Iterable[FeatureTable], most_bytes: int, folder: Path |
             with file.path.open("ab") as stream:
                 while held:
                     stream.write(held.pop(0).float().contiguous().numpy(force=True).data)
+            _hand_back_memory()
     lines = pd.concat(rows, ignore_index=True)
     if file is None:
         return FeatureTable(torch.cat(held), part.columns, lines, part.meta)
     stored = DiskRows(file, np.arange(len(lines)), len(part.columns), torch.device("cpu"))
     return FeatureTable(cast(Tensor, stored), part.columns, lines, part.meta)
+
+
+def _hand_back_memory() -> None:
+    """glibc keeps freed pages that lie between small lasting objects, which would add up hour by hour."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
