@@ -199,13 +199,14 @@ def test_two_processes_and_tuning_from_disk():
 
 @pytest.mark.filterwarnings("ignore::eeg_torch.errors.EEGTorchWarning")
 def test_a_detector_on_the_signal_from_disk(tmp_path):
-    data = {"name": "demo_continuous", "subjects": 4, "recordings": 1, "minutes": 5}
+    data = {"name": "demo_continuous", "subjects": 6, "recordings": 1, "minutes": 4}
     keys = {
         "experiment": "detection",
         "features": "raw",
         "head": {"name": "multiscale", "max_epochs": 6, "filters": 4},
     }
-    keys |= {"data": data, "cv": {"folds": 2}, "resample": 64, "progress": False}
+    keys |= {"data": data, "cv": {"folds": 2}, "progress": False}
+    keys["detection"] = {"threshold": 0.5, "least_s": 8, "smoothing_s": 10}
     run, in_memory = (et.train(**keys, trainer={"disk": disk}) for disk in (True, False))
     assert run.predictions.equals(in_memory.predictions) and run.metrics["auroc"] > 0.7
     run.save(tmp_path)
