@@ -1,4 +1,4 @@
-"""What a release offers, as JSON. `python -m tests.surface > tests/stored/surface-VERSION.json` keeps it."""
+"""What a release offers, as JSON. `python -m tests.surface > tests/stored/surface-RELEASE.json` keeps it."""
 
 import inspect
 import json
@@ -8,15 +8,23 @@ from importlib.resources import files
 from tests.runs import config_of
 
 VERBS = ("train", "extract", "predict", "detect", "reproduce")
-PUBLIC_MODULES = ("eeg_torch", "eeg_torch.functional", "eeg_torch.plots")
+PUBLIC_MODULES = ("eeg_torch", "eeg_torch.functional", "eeg_torch.parts", "eeg_torch.plots")
 # The other imports that a manual has shown.
 SHOWN = {
     "data.annotations": "seizures_of",
+    "data.reading": "read",
+    "data.recording": "Recording",
     "data.sets": "open_data_set",
     "data.window_labels": "label_windows",
-    "features.formats": "write_features",
+    "detection.streaming": "StreamingDetector",
+    "errors": "EEGTorchError EEGTorchWarning",
+    "features.extractor": "Extractor",
+    "features.formats": "write_features load_features save_features",
+    "features.interop.dataset": "FeatureDataset",
+    "features.interop.transformer": "FeatureTransformer",
     "features.parts": "Band Values register_decomposition register_measure register_preprocessor",
     "features.subbands": "subband_spec",
+    "features.table": "FeatureTable",
     "functional.dispatch": "portable_path use_cpu_path",
     "functional.resampling": "resample_margin resample_ratio",
     "models.base": "HEADS STEPS Head Step TrainingRows",
@@ -25,7 +33,16 @@ SHOWN = {
     "models.heads.network": "NetworkHead Schedule",
     "models.heads.network_options": "TrainerOptions training_with",
     "models.heads.signal_network": "SignalHead",
+    "models.model": "Model",
+    "models.model_file": "load_model",
+    "models.networks.registered": "register_network",
     "models.pipeline": "Pipeline",
+    "workflows.detect": "detect",
+    "workflows.estimator": "EEGClassifier",
+    "workflows.extract": "extract",
+    "workflows.predict": "predict",
+    "workflows.run": "Run",
+    "workflows.train": "train",
 }
 
 
