@@ -18,7 +18,7 @@ from eeg_torch.data.sets.bonn import SFREQ
 from eeg_torch.data.windows import Windowing, cut
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.presets import spec_of
-from eeg_torch.functional.cpu.chunks import map_chunks
+from eeg_torch.runtime.threads import map_chunks
 
 PAPERS = (
     "srs_sfs",

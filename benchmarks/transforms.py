@@ -15,8 +15,8 @@ from torch import Tensor
 from benchmarks import scaling, timing
 from benchmarks.timing import Comparison
 from eeg_torch import functional as EF
-from eeg_torch.functional.cpu import fourier as fourier_cpu
-from eeg_torch.functional.cpu.chunks import map_rows
+from eeg_torch.runtime.cpu import fourier as fourier_cpu
+from eeg_torch.runtime.cpu.rows import map_rows
 
 SAMPLES = 4096
 WINDOWS = 4

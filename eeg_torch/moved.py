@@ -7,6 +7,7 @@ from types import ModuleType
 
 _NEW_NAMES = {
     "eeg_torch.data.window_labels": "eeg_torch.detection.labels",
+    "eeg_torch.functional.dispatch": "eeg_torch.runtime.dispatch",
     "eeg_torch.models.heads.network": "eeg_torch.models.networks.head",
     "eeg_torch.models.heads.network_options": "eeg_torch.models.networks.options",
     "eeg_torch.models.heads.signal_network": "eeg_torch.models.networks.signal_head",

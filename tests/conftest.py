@@ -9,7 +9,7 @@ import torch
 from hypothesis import settings
 from torch.utils._pytree import tree_leaves, tree_map_only
 
-from eeg_torch.functional.precision import full_precision
+from eeg_torch.runtime.precision import full_precision
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")

@@ -20,6 +20,7 @@ LAYERS = [
     "extraction",
     "features",
     "functional",
+    "runtime",
     "data",
 ]
 FACES = {"eeg_torch", "eeg_torch.__main__", "eeg_torch.parts", "eeg_torch.plots"}
@@ -58,8 +59,8 @@ def test_a_layer_imports_only_those_below(layer):
     for module in modules:
         used = set(map(layer_of, IMPORTS[module])) - {layer}
         assert not used & set(LAYERS[: LAYERS.index(layer)]) and not IMPORTS[module] & FACES, module
-        if layer in ("functional", "data"):
-            assert used <= {"errors", "renamed"}, module
+        if layer in ("functional", "runtime", "data"):
+            assert used <= {"errors", "renamed", "runtime"}, module
         if "published" in used:
             assert layer == "cli", module
 

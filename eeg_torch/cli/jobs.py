@@ -14,7 +14,7 @@ from eeg_torch.cli.detection import print_events, print_found
 from eeg_torch.cli.display import print_scores, print_table, score
 from eeg_torch.configs import Config
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.functional.memory import within_memory
+from eeg_torch.runtime.memory import within_memory
 from eeg_torch.workflows.progress import progress_bars
 from eeg_torch.workflows.settings import (
     DetectSettings,

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from eeg_torch.functional.cpu.kernels import on_cpu
-from eeg_torch.functional.cpu.matches import alike_sketches
+from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.cpu.matches import alike_sketches
 
 BITS = 2048
 _RECORDINGS_AT_ONCE = 1024

@@ -13,8 +13,8 @@ from torch import Tensor
 from eeg_torch.data.recording import LazyRecording, Source
 from eeg_torch.errors import require_number
 from eeg_torch.features.preprocessors.filters import band_limited, notched
-from eeg_torch.functional.transfers import OnDevice
 from eeg_torch.registry import given
+from eeg_torch.runtime.transfers import OnDevice
 
 _VALUES_AT_ONCE = 2**21
 # After so many cycles of its edge, a filter has forgotten all but a millionth; a notch is narrower.

@@ -11,8 +11,8 @@ from eeg_torch.data.epochs import Epoching
 from eeg_torch.data.windows import NONFINITE_CHOICES, Windowing
 from eeg_torch.errors import EEGTorchError, require_choice, require_flag, require_number
 from eeg_torch.extraction.filtered import Filters
-from eeg_torch.functional.transfers import by_device
 from eeg_torch.registry import given
+from eeg_torch.runtime.transfers import by_device
 
 _COPIES_IN_A_FILTER = 24
 

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from eeg_torch.data.recording import LazyRecording, Source, Stretch
 from eeg_torch.functional.resampling import resample, resample_margin, resample_ratio
-from eeg_torch.functional.transfers import OnDevice, on_host
+from eeg_torch.runtime.transfers import OnDevice, on_host
 
 _VALUES_AT_ONCE = 2**21  # of the input, which may be many times the piece that is asked for
 

@@ -21,7 +21,7 @@ from eeg_torch.extraction.plan import Extraction
 from eeg_torch.extraction.read_ahead import read_ahead
 from eeg_torch.features.cache import Cache, content_key
 from eeg_torch.features.table import EVENT_FIELD, ROW_FIELDS, TEXT_FIELDS, FeatureTable
-from eeg_torch.functional.transfers import one_behind
+from eeg_torch.runtime.transfers import one_behind
 from eeg_torch.versions import __version__
 
 START_SAMPLES = 10240  # of a recording, that are kept for comparing it with others

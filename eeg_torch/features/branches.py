@@ -10,10 +10,10 @@ from torch import Tensor
 from eeg_torch.errors import EEGTorchError, require_choice
 from eeg_torch.features.parts import SCOPES, Band, Measure, Scope, Values
 from eeg_torch.features.spec import Bound, Branch, Plan
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.joined_windows import joined_statistics
 from eeg_torch.functional.statistics import STATISTICS
 from eeg_torch.functional.window import Window, split_windows
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,13 @@ from eeg_torch.features.branches import Block, measure_chunk
 from eeg_torch.features.layout import arrange, name_columns
 from eeg_torch.features.presets import load_preset
 from eeg_torch.features.spec import read_spec
-from eeg_torch.functional.cpu.chunks import map_chunks, rows_per_chunk
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import as_signal
-from eeg_torch.functional.memory import DEFAULT_MEMORY_MB, budget_mb, is_out_of_memory, release
-from eeg_torch.functional.precision import full_precision
-from eeg_torch.functional.transfers import Pending, one_behind, started
+from eeg_torch.runtime.chunks import even_share
+from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.memory import DEFAULT_MEMORY_MB, budget_mb, is_out_of_memory, release
+from eeg_torch.runtime.precision import full_precision
+from eeg_torch.runtime.threads import map_chunks
+from eeg_torch.runtime.transfers import Pending, one_behind, started
 
 # Part of every cache key: raise it when the same spec starts to give other values.
 EXTRACTOR_VERSION = 2
@@ -141,7 +142,7 @@ class Extractor(nn.Module):
         while True:
             left = x[sum(map(len, pieces)) :]
             chunks = left.split(
-                rows_per_chunk(len(left), channels * signal_bytes, signals * signal_bytes)
+                even_share(len(left), channels * signal_bytes, max(1, signals // channels))
                 if on_cpu
                 else _power_of_two_within(signals / channels)
             )

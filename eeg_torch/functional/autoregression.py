@@ -9,10 +9,10 @@ from torch.nn.functional import pad
 
 from eeg_torch.errors import EEGTorchError, require_flag, require_int, require_number
 from eeg_torch.functional import fourier
-from eeg_torch.functional.constants import constant
 from eeg_torch.functional.inputs import as_signal, signal_transform, widened
 from eeg_torch.functional.power_spectra import one_sided
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime.constants import constant
 
 
 class Lattice(NamedTuple):

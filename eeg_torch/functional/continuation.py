@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.functional import fourier
-from eeg_torch.functional.constants import constant
+from eeg_torch.runtime.constants import constant
 
 
 def continued_spectrum(x: Tensor) -> Tensor:

@@ -7,8 +7,8 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from eeg_torch.functional import fourier
-from eeg_torch.functional.constants import constant
 from eeg_torch.functional.inputs import offset_of, signal_transform
+from eeg_torch.runtime.constants import constant
 
 
 @signal_transform

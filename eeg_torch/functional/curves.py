@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int, require_number
-from eeg_torch.functional.constants import constant
-from eeg_torch.functional.cpu.chunks import by_chunks
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import as_signal, signal_transform
+from eeg_torch.runtime.chunks import in_chunks
+from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 # Squared distances that agree to this share of their triangle's size are equal, on any device.
 _ROUNDING = 1e-13
@@ -50,7 +50,9 @@ def douglas_peucker(x: Tensor | ArrayLike, tolerance: float | Tensor, *, levels:
 
     curve_bytes = 8 * points * (dimensions + _VALUES_PER_POINT)
     simplify = partial(_simplify, levels=levels)
-    kept = by_chunks(simplify, curves, limits, row_bytes=curve_bytes, chunk_bytes=_CPU_CHUNK_BYTES)
+    kept = in_chunks(
+        simplify, curves, limits, bytes_each=curve_bytes, cpu_bytes=_CPU_CHUNK_BYTES, parallel=True
+    )
     return kept.view(*leading, points)
 
 

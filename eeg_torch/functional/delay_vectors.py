@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 from eeg_torch.functional.matrices import factorised
-from eeg_torch.functional.pieces import by_rows, fitting, in_pieces
 from eeg_torch.functional.window import root
+from eeg_torch.runtime.chunks import chunk_size, in_chunks
 
 # Distances that differ only in these last bits count as equal.
 _ROUNDING_BITS = 20
@@ -23,7 +23,7 @@ def singular_values(x: Tensor, size: int, delay: int, memory_mb: float) -> Tenso
         vectors = delay_vectors(rows.double(), size, delay).mT.contiguous()
         return vectors @ vectors.mT
 
-    matrices = by_rows(products, x, 8 * (size + 1) * x.shape[-1], memory_mb)
+    matrices = in_chunks(products, x, bytes_each=8 * (size + 1) * x.shape[-1], keep=1, memory_mb=memory_mb)
     powers = factorised(torch.linalg.eigvalsh, matrices).flip(-1)
     points = x.shape[-1] - (size - 1) * delay
     return root(powers[..., :points].clamp(min=0))
@@ -34,7 +34,7 @@ def nearest_points(x: Tensor, size: int, delay: int, count: int, memory_mb: floa
     points = x.shape[-1] - (size - 1) * delay
     places = torch.arange(points, device=x.device)
     low_bits = (1 << max(_ROUNDING_BITS, points.bit_length())) - 1
-    step = min(points, fitting(x, 16 * points, memory_mb))
+    step = min(points, chunk_size(x, 16 * points, memory_mb))
 
     def nearest(rows: Tensor) -> Tensor:
         vectors = delay_vectors(rows.double() - rows[:, :1], size, delay).contiguous()
@@ -47,7 +47,7 @@ def nearest_points(x: Tensor, size: int, delay: int, count: int, memory_mb: floa
             found.append(keys.topk(count, largest=False).values & low_bits)
         return torch.cat(found, 1)
 
-    return by_rows(nearest, x.detach(), 16 * points * (step + size), memory_mb)
+    return in_chunks(nearest, x.detach(), bytes_each=16 * points * (step + size), keep=1, memory_mb=memory_mb)
 
 
 def conditional_distances(x: Tensor, neighbours: Tensor, size: int, delay: int, memory_mb: float) -> Tensor:
@@ -65,5 +65,5 @@ def conditional_distances(x: Tensor, neighbours: Tensor, size: int, delay: int, 
             total = total + (others - coordinate[:, None, :, None]).square().sum((-2, -1))
         return total
 
-    summed = in_pieces(distances, rows, owners, bytes_each=32 * places.shape[-1], memory_mb=memory_mb)
+    summed = in_chunks(distances, rows, owners, bytes_each=32 * places.shape[-1], memory_mb=memory_mb)
     return summed.unflatten(0, x.shape[:-1])

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.constants import constant
+from eeg_torch.runtime.constants import constant
 
 _TAPERED_SHARE = 0.25
 

@@ -5,9 +5,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from eeg_torch.errors import require_int
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import signal_transform
 from eeg_torch.functional.sifting import sift, turns
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 # A knot's pull on a spline at least halves with each knot in between, so 2⁶ knots away it is below rounding.
 _REDUCTIONS = 6

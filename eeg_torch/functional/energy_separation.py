@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_number
-from eeg_torch.functional.cpu.kernels import on_cpu
-from eeg_torch.functional.cpu.modes import envelope_and_frequency
 from eeg_torch.functional.inputs import signal_transform
 from eeg_torch.functional.window import root
+from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.cpu.modes import envelope_and_frequency
 
 # Near 0 Hz and Nyquist the envelope's formula divides by almost nothing.
 _HIGHEST_ENVELOPE_IN_PEAKS = 2.0

@@ -11,8 +11,8 @@ from torch.nn.functional import pad
 
 from eeg_torch.errors import EEGTorchError, require_flag, require_int, require_number
 from eeg_torch.functional import fourier
-from eeg_torch.functional.constants import constant
 from eeg_torch.functional.inputs import signal_transform
+from eeg_torch.runtime.constants import constant
 
 _HIGHEST_ORDER = 20
 # An impulse response is cut where its slowest pole has decayed to this.

@@ -5,9 +5,9 @@ import torch
 from torch import Tensor
 
 from eeg_torch.functional import fourier
-from eeg_torch.functional.constants import constant
 from eeg_torch.functional.filters import with_odd_reflections
-from eeg_torch.functional.pieces import by_rows
+from eeg_torch.runtime.chunks import in_chunks
+from eeg_torch.runtime.constants import constant
 
 Edges = tuple[tuple[float, float], ...]
 
@@ -31,7 +31,8 @@ def band_energies(x: Tensor, sfreq: float, bands: Edges, memory_mb: float) -> Te
         filtered = fourier.irfft(spectrum.unsqueeze(1) * responses, size)
         return filtered[..., edge : edge + samples].square().sum(-1)
 
-    return by_rows(energies, x, 4 * (len(bands) + 1) * size * x.element_size(), memory_mb)
+    each = 4 * (len(bands) + 1) * size * x.element_size()
+    return in_chunks(energies, x, bytes_each=each, keep=1, memory_mb=memory_mb)
 
 
 def fast_length(at_least: int) -> int:

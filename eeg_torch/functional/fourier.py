@@ -4,10 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu.chunks import by_chunks
-from eeg_torch.functional.dispatch import use_cpu_path
-
-_CPU_CHUNK_BYTES = 2**21
+from eeg_torch.runtime.chunks import in_chunks
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 
 def rfft(x: Tensor) -> Tensor:
@@ -38,6 +36,4 @@ def _by_numpy(name: str, x: Tensor, length: int, power: float) -> Tensor:
         (torch.view_as_real(result) if result.is_complex() else result).mul_(length**power)
         return result
 
-    rows = x.reshape(-1, x.shape[-1])
-    result = by_chunks(transform, rows, row_bytes=rows[0].nbytes, chunk_bytes=_CPU_CHUNK_BYTES)
-    return result.reshape(*x.shape[:-1], -1)
+    return in_chunks(transform, x, bytes_each=4 * x.shape[-1] * x.itemsize, keep=1, parallel=True)

@@ -8,11 +8,11 @@ from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_number
 from eeg_torch.functional import fourier
-from eeg_torch.functional.constants import constant
-from eeg_torch.functional.cpu import fourier as fourier_cpu
-from eeg_torch.functional.cpu.chunks import map_rows
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import offset_of, signal_transform
+from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.cpu import fourier as fourier_cpu
+from eeg_torch.runtime.cpu.rows import map_rows
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 _Bins = tuple[tuple[int, int], ...]
 

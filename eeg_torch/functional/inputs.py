@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.functional.memory import is_out_of_memory
-from eeg_torch.functional.precision import full_precision
+from eeg_torch.runtime.memory import is_out_of_memory
+from eeg_torch.runtime.precision import full_precision
 
 _Options = ParamSpec("_Options")
 _Result = TypeVar("_Result")

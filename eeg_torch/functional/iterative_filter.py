@@ -5,11 +5,11 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import require_int, require_number
-from eeg_torch.functional.constants import constant
-from eeg_torch.functional.cpu.kernels import on_cpu
-from eeg_torch.functional.cpu.modes import filtered_modes
 from eeg_torch.functional.inputs import signal_transform
 from eeg_torch.functional.sifting import LEVEL, sift, turns
+from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.cpu.modes import filtered_modes
 
 
 @signal_transform

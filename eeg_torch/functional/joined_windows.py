@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.constants import constant
-from eeg_torch.functional.lazy import lazy
 from eeg_torch.functional.reductions import unit_gain
 from eeg_torch.functional.statistics import STATISTICS
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.lazy import lazy
 
 _RANKED = {"median", "q1", "q3", "iqr"}
 _JOINED = _RANKED | {"min", "max", "mean", "mean_abs", "range", "std", "var"}

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from eeg_torch.functional.pieces import by_rows
+from eeg_torch.runtime.chunks import in_chunks
 
 _LARGEST_BASE = 2**31
 
@@ -16,7 +16,8 @@ _LARGEST_BASE = 2**31
 def count_phrases(bits: Tensor, memory_mb: float) -> Tensor:
     """Booleans (..., time) -> (...)."""
     samples = bits.shape[-1]
-    return by_rows(_count, bits, 8 * samples * (3 * samples.bit_length() + 16), memory_mb)
+    each = 8 * samples * (3 * samples.bit_length() + 16)
+    return in_chunks(_count, bits, bytes_each=each, keep=1, memory_mb=memory_mb)
 
 
 def _count(bits: Tensor) -> Tensor:

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.constants import constant
-from eeg_torch.functional.cpu.chunks import by_chunks
+from eeg_torch.runtime.chunks import in_chunks
+from eeg_torch.runtime.constants import constant
 
 _MOST_AT_ONCE = 8192  # cuSOLVER refuses larger batches
 _MOST_STEPS = 60
@@ -19,7 +19,7 @@ def factorised(work: Callable[[Tensor], Tensor], matrices: Tensor) -> Tensor:
     """``work``, which factorises (matrix, n, n), over batches that suit the device."""
     flat = matrices.reshape(-1, *matrices.shape[-2:])
     size = 16 * flat.shape[-1] ** 2 * flat.element_size()
-    parts = [by_chunks(work, part, row_bytes=size, chunk_bytes=2**23) for part in flat.split(_MOST_AT_ONCE)]
+    parts = [in_chunks(work, part, bytes_each=size, parallel=True) for part in flat.split(_MOST_AT_ONCE)]
     return torch.cat(parts).reshape(*matrices.shape[:-2], *parts[0].shape[1:])
 
 

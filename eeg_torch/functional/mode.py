@@ -7,9 +7,9 @@ only among values that were quantised; elsewhere the mode is the minimum, as in 
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu import ranks
-from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime.cpu import ranks
+from eeg_torch.runtime.cpu.kernels import on_cpu
 
 _NEIGHBOURS = 48  # of the most frequent value, in sorted order
 _FINEST_STEP = 2**-20  # as a share of the largest magnitude: eight times the rounding of float32

@@ -6,9 +6,9 @@ from torch import Tensor
 
 from eeg_torch.errors import require_choice, require_int, require_number
 from eeg_torch.functional import fourier
-from eeg_torch.functional.constants import constant
 from eeg_torch.functional.inputs import signal_transform
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime.constants import constant
 
 # Each taper is a − (1 − a)·cos, over one period.
 _TAPERS = {"boxcar": 1.0, "hann": 0.5, "hamming": 0.54}

@@ -5,8 +5,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from eeg_torch.functional.constants import constant
-from eeg_torch.functional.dispatch import use_cpu_path
+from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 _BLOCK = 256
 

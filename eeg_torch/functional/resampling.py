@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_number
-from eeg_torch.functional.constants import constant
 from eeg_torch.functional.inputs import offset_of, signal_transform
+from eeg_torch.runtime.constants import constant
 
 _LARGEST_TERM = 2**16
 _LARGEST_FACTOR = 1000

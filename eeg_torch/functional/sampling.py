@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int, require_number
-from eeg_torch.functional.constants import constant
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import as_signal, signal_transform, widened
 from eeg_torch.functional.window import Window, split_windows
+from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 
 def sample_size(population: int, *, z: float = 2.58, proportion: float = 0.5, margin: float = 0.01) -> int:

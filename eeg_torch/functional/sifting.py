@@ -5,13 +5,12 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu.chunks import by_chunks
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import offset_of
+from eeg_torch.runtime.chunks import in_chunks
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 # A step below this share of the signal's range is rounding, and makes no extremum.
 LEVEL = 1e-11
-_CPU_CHUNK_BYTES = 2**20
 
 
 def turns(rows: Tensor) -> Tensor:
@@ -48,6 +47,4 @@ def sift(x: Tensor, modes: int, find_modes: Callable[[Tensor], list[Tensor]]) ->
         result[:, -1] = wide
         return result
 
-    rows = x.reshape(-1, x.shape[-1])
-    result = by_chunks(decompose, rows, row_bytes=8 * x.shape[-1], chunk_bytes=_CPU_CHUNK_BYTES)
-    return result.view(*x.shape[:-1], modes + 1, x.shape[-1])
+    return in_chunks(decompose, x, bytes_each=64 * x.shape[-1], keep=1, parallel=True)

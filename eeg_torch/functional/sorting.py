@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu.chunks import map_rows
-from eeg_torch.functional.dispatch import use_cpu_path
+from eeg_torch.runtime.cpu.rows import map_rows
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 
 def sorted_along_time(x: Tensor) -> Tensor:

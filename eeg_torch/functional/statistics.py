@@ -6,14 +6,12 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_choice
-from eeg_torch.functional.cpu.chunks import by_chunks
 from eeg_torch.functional.inputs import signal_transform
 from eeg_torch.functional.mode import mode
 from eeg_torch.functional.window import Window, root, split_windows
+from eeg_torch.runtime.chunks import in_chunks
 
 DEFAULT_STATS = ("min", "max", "mean", "median", "q1", "q3", "range", "std", "skew", "var")
-# A chunk this large stays in a CPU's cache, and still outweighs the cost of calling each operator.
-_CPU_CHUNK_BYTES = 2**22
 
 
 def _standardised_moment(window: Window, order: int) -> Tensor:
@@ -68,6 +66,4 @@ def window_stats(x: Tensor, windows: int = 1, stats: Sequence[str] = DEFAULT_STA
         window = Window(values)
         return torch.stack([statistic(window) for statistic in statistics], -1)
 
-    rows = split.reshape(-1, *split.shape[-2:])
-    result = by_chunks(measure, rows, row_bytes=x.shape[-1] * x.itemsize, chunk_bytes=_CPU_CHUNK_BYTES)
-    return result.view(*split.shape[:-1], len(names))
+    return in_chunks(measure, split, bytes_each=2 * x.shape[-1] * x.itemsize, keep=2, parallel=True)

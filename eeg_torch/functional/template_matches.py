@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from eeg_torch.functional.cpu import matches as cpu_matches
-from eeg_torch.functional.cpu.kernels import on_cpu
-from eeg_torch.functional.pieces import fitting, in_pieces
+from eeg_torch.runtime.chunks import chunk_size, in_chunks
+from eeg_torch.runtime.cpu import matches as cpu_matches
+from eeg_torch.runtime.cpu.kernels import on_cpu
 
 _WORD = 64
 LONGEST_TEMPLATE = 32
@@ -26,7 +26,7 @@ def count_matches(x: Tensor, tolerance: Tensor, length: int, memory_mb: float) -
     rows = x.detach().reshape(-1, samples)
     # Neighbouring words overlap by `length` places, so that no shift needs a bit of the next one.
     starts = torch.arange(0, samples, _WORD - length, device=x.device)
-    blocks = starts.split(fitting(rows, samples * _BYTES_PER_WORD, memory_mb))
+    blocks = starts.split(chunk_size(rows, samples * _BYTES_PER_WORD, memory_mb))
 
     def count(piece: Tensor, radius: Tensor) -> Tensor:
         if (found := on_cpu(cpu_matches.count_matches, piece, radius, length)) is not None:
@@ -37,7 +37,7 @@ def count_matches(x: Tensor, tolerance: Tensor, length: int, memory_mb: float) -
             _add_matches(counts, _near_places(order, lowest, beyond, block), length)
         return counts
 
-    counts = in_pieces(
+    counts = in_chunks(
         count,
         rows,
         tolerance.detach().reshape(-1, 1),

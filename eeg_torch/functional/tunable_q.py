@@ -16,12 +16,12 @@ from torch.nn.functional import pad
 
 from eeg_torch.errors import EEGTorchError, require_flag, require_int, require_number
 from eeg_torch.functional import fourier
-from eeg_torch.functional.constants import constant
-from eeg_torch.functional.cpu import fourier as fourier_cpu
-from eeg_torch.functional.cpu.chunks import map_rows
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.functional.inputs import as_bands, offset_of, signal_transform
-from eeg_torch.functional.precision import full_precision
+from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.cpu import fourier as fourier_cpu
+from eeg_torch.runtime.cpu.rows import map_rows
+from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.precision import full_precision
 
 
 @dataclass(frozen=True, eq=False)

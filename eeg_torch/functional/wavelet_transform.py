@@ -11,11 +11,11 @@ from torch.nn.functional import conv1d, pad
 
 from eeg_torch.errors import EEGTorchError, require_choice, require_int
 from eeg_torch.functional import wavelets
-from eeg_torch.functional.constants import constant
-from eeg_torch.functional.cpu import wavelets as wavelet_cpu
-from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.functional.inputs import as_bands, offset_of, signal_transform
-from eeg_torch.functional.precision import full_precision
+from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.cpu import wavelets as wavelet_cpu
+from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.precision import full_precision
 
 # A gain below this is the rounding error of a sum of taps that is zero.
 _NO_GAIN = 1e-14

@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int
-from eeg_torch.functional.cpu import ranks, sums
-from eeg_torch.functional.cpu.kernels import on_cpu
-from eeg_torch.functional.lazy import lazy
-from eeg_torch.functional.memory import DEFAULT_MEMORY_MB
 from eeg_torch.functional.sorting import sorted_along_time
+from eeg_torch.runtime.cpu import ranks, sums
+from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.lazy import lazy
+from eeg_torch.runtime.memory import DEFAULT_MEMORY_MB
 
 Shared = TypeVar("Shared")
 

@@ -10,8 +10,8 @@ from torch import Tensor
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.functional.matrices import entries, riemann_mean, shrunk, whitener
-from eeg_torch.functional.precision import full_precision
 from eeg_torch.models.structure import matrices_at, matrix_places, signal_channels
+from eeg_torch.runtime.precision import full_precision
 
 UNITS = ("subject", "session", "recording")
 _FEWEST_ROWS = 5

@@ -14,17 +14,17 @@ import eeg_torch.models.heads
 import eeg_torch.models.steps  # noqa: F401
 from eeg_torch.errors import EEGTorchError, require_int
 from eeg_torch.features.disk_rows import is_on_disk
-from eeg_torch.functional.memory import retrying
-from eeg_torch.functional.precision import full_precision
-from eeg_torch.functional.transfers import by_device
 from eeg_torch.models.base import HEADS, STEPS, Head, TrainingRows
-from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.networks.options import in_subfolder
 from eeg_torch.models.seeding import seeded
 from eeg_torch.models.steps.chain import fit_steps, new_steps, prepared, under
 from eeg_torch.models.tuning import best_candidate, candidates_of, check_tune
 from eeg_torch.registry import Spec, as_plain, complete_options
 from eeg_torch.renamed import first_name, under_first_names
+from eeg_torch.runtime.chunks import in_chunks
+from eeg_torch.runtime.memory import retrying
+from eeg_torch.runtime.precision import full_precision
+from eeg_torch.runtime.transfers import by_device
 
 _COPIES_OF_A_ROW = 16  # in the steps; a head that needs more works in pieces of its own
 
@@ -133,7 +133,7 @@ class Pipeline(nn.Module):
         if self.blank_row is None:
             raise EEGTorchError("The pipeline has not been fitted: call fit first.")
         if is_on_disk(features):
-            return in_chunks(self.forward, features, 4 * features.shape[1])
+            return in_chunks(self.forward, features, bytes_each=4 * features.shape[1])
         if features.ndim != 2 or features.shape[1] != len(self.blank_row):
             raise EEGTorchError(
                 f"The model was fitted on rows of {len(self.blank_row)} features, "

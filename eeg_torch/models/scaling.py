@@ -6,10 +6,10 @@ from contextlib import suppress
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu.columns import class_moments
-from eeg_torch.functional.cpu.kernels import on_cpu
-from eeg_torch.functional.dispatch import use_cpu_path
-from eeg_torch.models.chunks import by_columns
+from eeg_torch.runtime.chunks import in_chunks
+from eeg_torch.runtime.cpu.columns import class_moments
+from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 _WORST_FLOAT32_CONDITION = 1000
 
@@ -20,6 +20,13 @@ def mean_and_deviation(features: Tensor) -> tuple[Tensor, Tensor]:
         return found[1][0], (found[2][0] / len(features)).sqrt()
     mean, deviation = by_columns(_mean_and_deviation, features)
     return mean, deviation
+
+
+def by_columns(function: Callable[[Tensor], Tensor], features: Tensor) -> Tensor:
+    """``function`` of float64 chunks of the columns; it returns (anything, column)."""
+    return in_chunks(
+        lambda columns: function(columns.double()), features, bytes_each=48 * len(features), dim=1
+    )
 
 
 def moments_on_cpu(features: Tensor, labels: Tensor, n_classes: int) -> tuple[Tensor, Tensor, Tensor] | None:

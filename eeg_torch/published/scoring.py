@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 import eeg_torch.models.pipeline  # noqa: F401 (registers the steps and heads)
-from eeg_torch.functional.precision import full_precision
 from eeg_torch.models.base import HEADS, Fold, TrainingRows
 from eeg_torch.models.kernel.codes import class_scores, code_matrix
 from eeg_torch.models.kernel.kernels import scale_gamma
@@ -17,6 +16,7 @@ from eeg_torch.models.seeding import seeded
 from eeg_torch.models.steps.chain import prepared
 from eeg_torch.published.rows import Rows, values_past
 from eeg_torch.registry import Spec
+from eeg_torch.runtime.precision import full_precision
 
 
 @dataclass(frozen=True)

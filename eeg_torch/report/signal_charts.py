@@ -8,7 +8,6 @@ from torch import Tensor
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.spec import read_spec
 from eeg_torch.features.subbands import subband_spec
-from eeg_torch.functional.precision import full_precision
 from eeg_torch.report.chart import (
     INK,
     Chart,
@@ -19,6 +18,7 @@ from eeg_torch.report.chart import (
     outline,
     shortened,
 )
+from eeg_torch.runtime.precision import full_precision
 
 _MOST_BANDS = 12
 _BINS = 300

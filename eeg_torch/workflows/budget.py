@@ -5,7 +5,7 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 from eeg_torch.devices import choose_device
-from eeg_torch.functional.memory import within_memory
+from eeg_torch.runtime.memory import within_memory
 
 Verb = TypeVar("Verb", bound=Callable[..., Any])
 

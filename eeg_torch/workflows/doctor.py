@@ -15,11 +15,11 @@ from eeg_torch import functional as EF
 from eeg_torch.extraction.options import Progress
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.presets import preset_names
-from eeg_torch.functional.dispatch import portable_path
 from eeg_torch.models.base import HEADS, STEPS, TrainingRows
 from eeg_torch.models.networks.head import NetworkHead
 from eeg_torch.models.pipeline import Pipeline
 from eeg_torch.registry import Spec
+from eeg_torch.runtime.dispatch import portable_path
 
 _SFREQ = 256.0
 _CLASSES = 3

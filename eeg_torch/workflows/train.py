@@ -16,13 +16,13 @@ from eeg_torch.extraction.stream import FeatureStream
 from eeg_torch.features.disk_rows import joined_within
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.files import refuse_overwrite
-from eeg_torch.functional.memory import budget_mb
 from eeg_torch.models.model_file import load_model
 from eeg_torch.models.networks.head import NetworkHead
 from eeg_torch.models.networks.options import in_subfolder, training_with
 from eeg_torch.models.networks.signal_head import SignalHead, require_raw
 from eeg_torch.report.results import Results
 from eeg_torch.report.training import training_report
+from eeg_torch.runtime.memory import budget_mb
 from eeg_torch.versions import versions
 from eeg_torch.workflows.budget import keeps_to_its_budget
 from eeg_torch.workflows.fine_tuning import start_of, trained_on

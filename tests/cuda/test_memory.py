@@ -7,8 +7,8 @@ import torch
 from torch.testing import assert_close
 
 import eeg_torch as et
-from eeg_torch.functional.memory import budget_mb
 from eeg_torch.parts import Pipeline, TrainingRows
+from eeg_torch.runtime.memory import budget_mb
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.evaluation.twins import COMPARED_SAMPLES, find_twins
-from eeg_torch.functional.dispatch import portable_path
+from eeg_torch.runtime.dispatch import portable_path
 
 
 def noise(*shape, seed=0):

@@ -12,7 +12,7 @@ from eeg_torch.features.catalogue import catalogue
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.parts import MEASURES, FlatValue
 from eeg_torch.features.presets import load_preset, preset_names
-from eeg_torch.functional.dispatch import portable_path
+from eeg_torch.runtime.dispatch import portable_path
 from tests.functional.contract import noise
 
 SFREQ = 173.61

@@ -10,7 +10,7 @@ from eeg_torch.features import parts
 from eeg_torch.features.catalogue import catalogue
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.parts import Band, Values
-from eeg_torch.functional.dispatch import portable_path
+from eeg_torch.runtime.dispatch import portable_path
 from tests.functional.contract import noise
 
 ABOUT = {"formula": "", "source": ""}

@@ -17,8 +17,8 @@ from torch.utils._pytree import tree_leaves
 import eeg_torch as et
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.extractor import Extractor
-from eeg_torch.functional.dispatch import portable_path
 from eeg_torch.functional.reductions import running_sum
+from eeg_torch.runtime.dispatch import portable_path
 from tests.functional.contract import noise
 
 SCALE_FREE = """pearson_kurtosis zero_crossings hjorth_mobility hjorth_complexity decorr_time katz_fd

@@ -11,7 +11,7 @@ import pytest
 import torch
 from torch.testing import assert_close
 
-from eeg_torch.functional.dispatch import portable_path
+from eeg_torch.runtime.dispatch import portable_path
 
 
 def parts(result):

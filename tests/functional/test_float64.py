@@ -6,9 +6,9 @@ import torch
 
 from eeg_torch import Extractor
 from eeg_torch import functional as EF
-from eeg_torch.functional.dispatch import portable_path
 from eeg_torch.models import scaling
 from eeg_torch.parts import Pipeline, TrainingRows
+from eeg_torch.runtime.dispatch import portable_path
 
 
 def noise(*shape):

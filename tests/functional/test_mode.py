@@ -8,7 +8,7 @@ import torch
 from scipy import stats
 
 from eeg_torch import functional as EF
-from eeg_torch.functional.dispatch import portable_path
+from eeg_torch.runtime.dispatch import portable_path
 
 pytestmark = pytest.mark.parametrize("path", [nullcontext, portable_path])
 

@@ -6,7 +6,7 @@ from torch.testing import assert_close
 
 from eeg_torch import functional as EF
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.functional.dispatch import portable_path
+from eeg_torch.runtime.dispatch import portable_path
 from tests.functional.contract import contract_suite, noise
 
 both = pytest.mark.parametrize("decompose", [EF.iterative_filtering, EF.emd])

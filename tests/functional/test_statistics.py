@@ -8,10 +8,11 @@ from scipy import stats as scipy_stats
 from torch.testing import assert_close
 
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.functional import statistics, window_stats
-from eeg_torch.functional.cpu.chunks import map_chunks
-from eeg_torch.functional.dispatch import portable_path
+from eeg_torch.functional import window_stats
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime import chunks
+from eeg_torch.runtime.dispatch import portable_path
+from eeg_torch.runtime.threads import map_chunks
 from tests.functional.contract import contract_suite, noise
 
 REFERENCE = {
@@ -115,7 +116,7 @@ def test_gradients_are_right_and_finite_on_a_flat_window():
 
 @pytest.mark.usefixtures("two_threads")
 def test_chunks_on_several_threads_keep_their_order(monkeypatch):
-    monkeypatch.setattr(statistics, "_CPU_CHUNK_BYTES", 1600)
+    monkeypatch.setattr(chunks, "_CPU_BYTES", 3200)
     x = noise(5, 3, 101).requires_grad_()
     with torch.inference_mode():
         assert_close(window_stats(x, 4, ALL), reference(x.detach(), 4))

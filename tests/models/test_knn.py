@@ -6,11 +6,11 @@ import torch
 from sklearn.neighbors import KNeighborsClassifier
 
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.functional.dispatch import portable_path
-from eeg_torch.models import chunks
 from eeg_torch.models.base import HEADS, Head
 from eeg_torch.models.heads import neighbours
 from eeg_torch.models.heads.neighbours import nearest_neighbours
+from eeg_torch.runtime import chunks
+from eeg_torch.runtime.dispatch import portable_path
 from tests.models.blobs import blobs, fitted, rows_of
 
 TABLES = {

@@ -8,10 +8,10 @@ from sklearn.decomposition import PCA
 from sklearn.metrics import mutual_info_score
 from sklearn.preprocessing import StandardScaler
 
-from eeg_torch.models import chunks
 from eeg_torch.models.base import STEPS
 from eeg_torch.models.splits import group_folds
 from eeg_torch.models.steps.univariate import anova_f, information_gain, kruskal_wallis
+from eeg_torch.runtime import chunks
 from tests.models.blobs import blobs, rows_of
 
 

@@ -4,8 +4,8 @@ import torch
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.extraction.options import no_progress
 from eeg_torch.features.presets import preset_names
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.models.base import HEADS
+from eeg_torch.runtime.dispatch import use_cpu_path
 from eeg_torch.workflows import doctor
 
 

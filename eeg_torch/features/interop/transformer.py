@@ -19,7 +19,7 @@ from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.features.interop.checks import checked_signals
 from eeg_torch.features.presets import load_preset
-from eeg_torch.functional.memory import DEFAULT_MEMORY_MB
+from eeg_torch.runtime.memory import DEFAULT_MEMORY_MB
 
 
 class FeatureTransformer(TransformerMixin, BaseEstimator):

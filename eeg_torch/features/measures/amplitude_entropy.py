@@ -9,10 +9,10 @@ from torch.nn.functional import pad
 
 from eeg_torch.errors import require_int
 from eeg_torch.features.parts import FlatValue, register_measure
-from eeg_torch.functional.constants import constant
-from eeg_torch.functional.cpu import ranks, sums
-from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.cpu import ranks, sums
+from eeg_torch.runtime.cpu.kernels import on_cpu
 
 
 def _log_square(c: float) -> float:

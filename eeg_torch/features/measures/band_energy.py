@@ -8,13 +8,13 @@ from torch import Tensor
 from eeg_torch.errors import require_flag, require_int
 from eeg_torch.features.measures.options import band_edges
 from eeg_torch.features.parts import Values, register_measure
-from eeg_torch.functional.cpu import sums
-from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.functional.energy_separation import teager_energy
 from eeg_torch.functional.fir_bands import band_energies
 from eeg_torch.functional.wavelet_transform import dwt
 from eeg_torch.functional.wavelets import filter_length, require_wavelet
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime.cpu import sums
+from eeg_torch.runtime.cpu.kernels import on_cpu
 
 _MOST_LEVELS = 6
 

@@ -8,11 +8,11 @@ from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int
 from eeg_torch.features.parts import Values, register_measure
-from eeg_torch.functional.constants import constant
 from eeg_torch.functional.continuation import continued_frequencies, continued_spectrum
-from eeg_torch.functional.cpu.kernels import on_cpu
-from eeg_torch.functional.cpu.sums import envelope_means
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.cpu.sums import envelope_means
 
 _OCTAVES = 7  # from 1 Hz
 # A band's SD in octaves, as a share of the distance between bands, and how many of them it reaches up.

@@ -10,14 +10,14 @@ from eeg_torch.errors import require_int
 from eeg_torch.features.measures.options import band_edges, embedding, limited
 from eeg_torch.features.measures.spectral import band_members, spectrum_of
 from eeg_torch.features.parts import Values, register_measure
-from eeg_torch.functional.constants import constant
 from eeg_torch.functional.delay_vectors import conditional_distances, nearest_points
 from eeg_torch.functional.fir_bands import fast_length
 from eeg_torch.functional.matrices import factorised
-from eeg_torch.functional.pieces import in_pieces
 from eeg_torch.functional.power_spectra import one_sided
 from eeg_torch.functional.reductions import ratio, shares
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime.chunks import in_chunks
+from eeg_torch.runtime.constants import constant
 
 _SOURCE = "mne-features"
 _LONGEST_LAG_SECONDS = 0.5
@@ -69,7 +69,7 @@ def max_cross_corr(window: Window) -> Tensor:
         return (sums[:, :lags] / overlaps).abs().amax(-1)
 
     each = 4 * size * spectra.element_size()
-    peaks = in_pieces(peak, *_pair_rows(window), bytes_each=each, memory_mb=window.memory_mb)
+    peaks = in_chunks(peak, *_pair_rows(window), bytes_each=each, memory_mb=window.memory_mb)
     return peaks.view(*window.flat.shape[:-1], -1)
 
 
@@ -209,5 +209,5 @@ def coherence(window: Window, bands: Any = None, segment: int | None = None) -> 
     channels = window.values.shape[-2]
     each = channels * (12 * n + 3 * channels * size) * weights.element_size()
     rows = window.unit.reshape(-1, channels, n)
-    values = in_pieces(banded, rows, bytes_each=each, memory_mb=window.memory_mb)
+    values = in_chunks(banded, rows, bytes_each=each, memory_mb=window.memory_mb)
     return Values(values.unflatten(0, window.flat.shape[:-1]), list(edges))

@@ -10,12 +10,12 @@ from eeg_torch.errors import require_flag
 from eeg_torch.features.measures.options import limited
 from eeg_torch.features.measures.waveform import line_length, steps
 from eeg_torch.features.parts import register_measure
-from eeg_torch.functional.constants import constant
-from eeg_torch.functional.cpu import scaling
-from eeg_torch.functional.cpu.kernels import on_cpu
-from eeg_torch.functional.pieces import by_rows
 from eeg_torch.functional.reductions import power_law_exponent, ratio, running_sum
 from eeg_torch.functional.window import Window, root
+from eeg_torch.runtime.chunks import in_chunks
+from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.cpu import scaling
+from eeg_torch.runtime.cpu.kernels import on_cpu
 
 
 @register_measure(
@@ -126,7 +126,9 @@ def hurst_exp(window: Window) -> Tensor:
         return ratio(torch.stack(sums, -1), torch.stack(counts, -1).double())
 
     if (ranges := on_cpu(scaling.mean_rescaled_ranges, window.values, spans)) is None:
-        ranges = by_rows(mean_ranges, window.values, 96 * window.length, window.memory_mb)
+        ranges = in_chunks(
+            mean_ranges, window.values, bytes_each=96 * window.length, keep=1, memory_mb=window.memory_mb
+        )
     return power_law_exponent(spans, ranges * constant(ranges, _corrections, spans))
 
 
@@ -165,4 +167,7 @@ def detrended_fluctuation(window: Window) -> Tensor:
         # A walk that is straight in every span leaves only rounding.
         return found * (found > 1e-13 * walk.abs().amax(-1, keepdim=True))
 
-    return power_law_exponent(spans, by_rows(fluctuations, window.unit, 48 * window.length, window.memory_mb))
+    sizes = in_chunks(
+        fluctuations, window.unit, bytes_each=48 * window.length, keep=1, memory_mb=window.memory_mb
+    )
+    return power_law_exponent(spans, sizes)

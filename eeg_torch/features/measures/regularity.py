@@ -10,10 +10,10 @@ from eeg_torch.features.measures.options import embedding
 from eeg_torch.features.parts import register_measure
 from eeg_torch.functional.delay_vectors import delay_vectors, singular_values
 from eeg_torch.functional.lempel_ziv import count_phrases
-from eeg_torch.functional.pieces import by_rows
 from eeg_torch.functional.reductions import entropy_bits, ratio, shares
 from eeg_torch.functional.template_matches import LONGEST_TEMPLATE, count_matches
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime.chunks import in_chunks
 
 _HIGHEST_ORDER = 8
 
@@ -42,7 +42,8 @@ def perm_entropy(window: Window, order: int = 3, delay: int = 1, normalize: bool
         counts = numbers.new_zeros(len(rows), patterns).scatter_add_(-1, numbers.long(), ones)
         return entropy_bits(counts.to(rows.dtype) / numbers.shape[-1])
 
-    bits = by_rows(entropy, window.values, 16 * window.length + 40 * patterns, window.memory_mb)
+    each = 16 * window.length + 40 * patterns
+    bits = in_chunks(entropy, window.values, bytes_each=each, keep=1, memory_mb=window.memory_mb)
     return bits / math.log2(patterns) if require_flag("normalize", normalize) else bits
 
 

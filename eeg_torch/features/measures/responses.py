@@ -8,10 +8,10 @@ from torch.nn.functional import avg_pool1d
 
 from eeg_torch.errors import require_number
 from eeg_torch.features.parts import Values, register_measure
-from eeg_torch.functional.constants import constant
 from eeg_torch.functional.detrending import detrended, tapered_spectrum
 from eeg_torch.functional.reductions import ratio
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime.constants import constant
 
 _POINTS_A_CYCLE = 2.2
 _NEIGHBOURS = 7

@@ -14,12 +14,12 @@ from torch.nn.functional import avg_pool1d, multi_margin_loss, pad
 
 from eeg_torch.errors import require_int
 from eeg_torch.features.parts import Values, register_measure
-from eeg_torch.functional.constants import constant
-from eeg_torch.functional.cpu.kernels import on_cpu
-from eeg_torch.functional.cpu.matches import POINTS, mean_matches
-from eeg_torch.functional.pieces import fitting
 from eeg_torch.functional.reductions import ratio
 from eeg_torch.functional.window import Window, root
+from eeg_torch.runtime.chunks import chunk_size
+from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.cpu.matches import POINTS, mean_matches
 
 _LEAST_MATCH = 0.45
 # The time between a shape's points, in s, is a power of two of samples within these.
@@ -80,7 +80,7 @@ def _weighted_sums(snippets: Tensor, shapes: Tensor) -> Tensor:
 
 
 def _mean_matches(snippets: Tensor, shapes: Tensor, memory_mb: float) -> Tensor:
-    starts = fitting(snippets, (len(shapes) + 3 * POINTS) * snippets.dtype.itemsize, memory_mb)
+    starts = chunk_size(snippets, (len(shapes) + 3 * POINTS) * snippets.dtype.itemsize, memory_mb)
     sums = torch.cat(
         [
             reduce(torch.add, (_weighted_sums(piece, shapes) for piece in signals.split(starts, -1)))

@@ -10,11 +10,11 @@ from eeg_torch.errors import EEGTorchError, require_flag, require_int, require_n
 from eeg_torch.features.measures.options import band_edges
 from eeg_torch.features.parts import Values, register_measure
 from eeg_torch.features.spec import as_list
-from eeg_torch.functional.constants import constant
 from eeg_torch.functional.fir_bands import Edges
 from eeg_torch.functional.power_spectra import welch
 from eeg_torch.functional.reductions import entropy_bits, ratio, running_sum, shares
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime.constants import constant
 
 _SOURCE = "mne-features"
 _HIGHEST_HZ = 256

@@ -8,11 +8,11 @@ from torch.nn.functional import hardshrink
 
 from eeg_torch.errors import EEGTorchError, require_flag, require_number
 from eeg_torch.features.parts import THE_CONSTANT, Values, register_measure
-from eeg_torch.functional.cpu import sums
-from eeg_torch.functional.cpu.kernels import on_cpu
 from eeg_torch.functional.reductions import ratio
 from eeg_torch.functional.statistics import STATISTICS
 from eeg_torch.functional.window import Window, root
+from eeg_torch.runtime.cpu import sums
+from eeg_torch.runtime.cpu.kernels import on_cpu
 
 _ZERO = torch.finfo(torch.float64).eps
 _LONGEST_LAG = 50

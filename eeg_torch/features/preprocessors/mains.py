@@ -5,8 +5,8 @@ from torch import Tensor
 
 from eeg_torch.features.parts import register_preprocessor
 from eeg_torch.functional import fourier
-from eeg_torch.functional.constants import constant
 from eeg_torch.functional.continuation import continued_frequencies, continued_spectrum
+from eeg_torch.runtime.constants import constant
 
 _MAINS_HZ = (50, 60)
 _HALF_WIDTH_HZ = 1.0

@@ -6,10 +6,10 @@ from torch import Tensor
 
 from eeg_torch.errors import require_number
 from eeg_torch.models.base import HEADS, Head, TrainingRows
-from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.classes import class_means, membership
 from eeg_torch.models.scaling import mean_and_gain, singular_parts
 from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
+from eeg_torch.runtime.chunks import in_chunks
 
 
 class _GaussianHead(Head):
@@ -50,7 +50,7 @@ class _GaussianHead(Head):
         self.register_buffer("log_determinants", self.fit_spread(columns.sub_(means[rows.labels]), rows))
 
     def forward(self, features: Tensor) -> Tensor:
-        return in_chunks(self._probabilities, features, 24 * self.means.numel()).to(features.dtype)
+        return in_chunks(self._probabilities, features, bytes_each=24 * self.means.numel()).to(features.dtype)
 
     def _probabilities(self, features: Tensor) -> Tensor:
         deviations = (features - self.centre) * self.gain - self.means.unsqueeze(1)

@@ -5,10 +5,10 @@ from torch import Tensor
 
 from eeg_torch.errors import require_number
 from eeg_torch.models.base import HEADS, Head, TrainingRows
-from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.classes import class_means, membership, softmax_over
 from eeg_torch.models.solving import small_gram, solve_penalised
 from eeg_torch.models.weights import ClassWeight, check_class_weight, row_weights
+from eeg_torch.runtime.chunks import in_chunks
 
 _MOST_NEWTON_STEPS, _MOST_INNER_STEPS = 100, 200
 _TOLERANCE = 1e-6
@@ -42,7 +42,7 @@ class _Linear(Head):
         def linear(chunk: Tensor) -> Tensor:
             return (chunk - self.centre) @ self.coefficients + self.intercepts
 
-        return softmax_over(in_chunks(linear, features, 16 * len(self.centre)), self.present).to(
+        return softmax_over(in_chunks(linear, features, bytes_each=16 * len(self.centre)), self.present).to(
             features.dtype
         )
 

@@ -5,10 +5,10 @@ from torch import Tensor
 
 from eeg_torch.functional.matrices import riemann_mean, tangent_vectors, whitener
 from eeg_torch.models.base import HEADS, Head, TrainingRows
-from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.classes import present_classes, softmax_over
 from eeg_torch.models.structure import matrices_at, required_matrices
 from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
+from eeg_torch.runtime.chunks import in_chunks
 
 
 @HEADS.register("mdm")
@@ -41,5 +41,5 @@ class MDM(Head):
             vectors = tangent_vectors(matrices_at(chunk, self.places).unsqueeze(1), self.whiteners)
             return vectors.square().sum((-2, -1))
 
-        found = in_chunks(distances, features, 24 * self.whiteners.numel())
+        found = in_chunks(distances, features, bytes_each=24 * self.whiteners.numel())
         return softmax_over(self.priors - found, self.present)

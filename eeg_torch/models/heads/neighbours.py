@@ -4,11 +4,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from eeg_torch.functional.cpu.chunks import by_chunks
-from eeg_torch.functional.cpu.products import matmul
-from eeg_torch.functional.dispatch import use_cpu_path
-from eeg_torch.functional.precision import full_precision
-from eeg_torch.models.chunks import in_chunks
+from eeg_torch.runtime.chunks import in_chunks
+from eeg_torch.runtime.cpu.products import matmul
+from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.precision import full_precision
 
 _SPARE_CANDIDATES = 4
 _ROWS_FOR_CENTRE = 15
@@ -36,7 +35,7 @@ def _by_every_distance(queries: Tensor, references: Tensor, k: int) -> Tensor:
     def search(chunk: Tensor) -> Tensor:
         return _distances(chunk, references).argsort(dim=1, stable=True)[:, :k].clone()
 
-    return in_chunks(search, queries, 32 * len(references))
+    return in_chunks(search, queries, bytes_each=32 * len(references))
 
 
 def _by_shortlist(queries: Tensor, references: Tensor, k: int) -> Tensor:
@@ -75,11 +74,11 @@ def _by_shortlist(queries: Tensor, references: Tensor, k: int) -> Tensor:
     chunk_bytes = min(wanted, _BYTES_AT_ONCE / torch.get_num_threads())
     with full_precision():
         if not use_cpu_path(queries):
-            nearest = in_chunks(search, queries, 2 * bytes_each)
+            nearest = in_chunks(search, queries, bytes_each=2 * bytes_each)
         elif len(queries) * bytes_each < _BYTES_WORTH_SHARING:
             nearest = search(queries)
         else:
-            nearest = by_chunks(search, queries, row_bytes=bytes_each, chunk_bytes=chunk_bytes)
+            nearest = in_chunks(search, queries, bytes_each=bytes_each, cpu_bytes=chunk_bytes, parallel=True)
     if (unsettled := nearest[:, 0] < 0).any():
         nearest[unsettled] = _by_every_distance(queries[unsettled], references, k)
     return nearest

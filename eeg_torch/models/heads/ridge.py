@@ -4,11 +4,11 @@ from torch import Tensor
 
 from eeg_torch.errors import require_number
 from eeg_torch.models.base import HEADS, Head, TrainingRows
-from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.classes import membership, softmax_over
 from eeg_torch.models.kernel.calibration import fit_sharpness
 from eeg_torch.models.scaling import singular_parts
 from eeg_torch.models.weights import ClassWeight, check_class_weight, row_weights
+from eeg_torch.runtime.chunks import in_chunks
 
 
 @HEADS.register("ridge")
@@ -55,7 +55,7 @@ class Ridge(Head):
         def linear(chunk: Tensor) -> Tensor:
             return (chunk - self.centre) @ self.coefficients + self.intercepts
 
-        return in_chunks(linear, features, 16 * len(self.centre))
+        return in_chunks(linear, features, bytes_each=16 * len(self.centre))
 
     def forward(self, features: Tensor) -> Tensor:
         return softmax_over(self.scores(features) * self.sharpness, self.present).to(features.dtype)

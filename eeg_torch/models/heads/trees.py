@@ -10,8 +10,8 @@ from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.models.base import Head, TrainingRows
-from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
+from eeg_torch.runtime.chunks import in_chunks
 
 LEAF = -1
 
@@ -64,7 +64,7 @@ class TreeHead(Head):
 
     def forward(self, features: Tensor) -> Tensor:
         bytes_each = len(self.roots) * (48 + 4 * self.shares.shape[1])
-        return in_chunks(self._walk, features, bytes_each).to(features.dtype)
+        return in_chunks(self._walk, features, bytes_each=bytes_each).to(features.dtype)
 
     def _walk(self, features: Tensor) -> Tensor:
         nodes = self.roots.expand(len(features), -1)

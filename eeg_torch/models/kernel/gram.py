@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.models.kernel.kernels import chunk_elements
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 # Systems of any size share one padded batch while it has no more elements than this.
 _SMALL_BATCH = 2**16

@@ -10,8 +10,6 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_choice, require_int, require_number, warn
-from eeg_torch.functional.dispatch import use_cpu_path
-from eeg_torch.functional.precision import full_precision
 from eeg_torch.models.base import HEADS, Fold, Head, TrainingRows
 from eeg_torch.models.kernel.calibration import calibration_folds, fit_sharpness
 from eeg_torch.models.kernel.codes import CODES, class_scores, code_matrix
@@ -34,6 +32,8 @@ from eeg_torch.models.kernel.threads import map_splits
 from eeg_torch.models.kernel.together import Fit, Solver, run_together
 from eeg_torch.models.scaling import mean_and_deviation
 from eeg_torch.models.weights import ClassWeight, check_class_weight, row_weights
+from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.precision import full_precision
 
 
 class KernelHead(Head):

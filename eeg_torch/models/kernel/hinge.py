@@ -11,12 +11,12 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import warn
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.models.kernel.dual import TOLERANCE, Dual
 from eeg_torch.models.kernel.gram import FullGram, Gram
 from eeg_torch.models.kernel.search import Search, keep, total
 from eeg_torch.models.kernel.splitting import approximate
 from eeg_torch.models.kernel.working_sets import solve_few
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 # A fit and its inner folds. Over more settings, the factor that operator splitting shares pays.
 _MOST_SETTINGS_ALONE = 4

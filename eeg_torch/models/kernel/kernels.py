@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.functional.cpu.products import matmul
-from eeg_torch.functional.memory import budget_mb
+from eeg_torch.runtime.cpu.products import matmul
+from eeg_torch.runtime.memory import budget_mb
 
 KERNELS = ("linear", "poly", "rbf")
 _CPU_CHUNK_ELEMENTS = 2**22  # a CPU is faster when they stay in its cache

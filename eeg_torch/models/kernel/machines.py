@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.models.kernel.gram import FullGram, similar_sizes
 from eeg_torch.models.kernel.kernels import Kernel, chunk_elements
 from eeg_torch.models.kernel.together import Fit, Systems
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 
 @dataclass(frozen=True)

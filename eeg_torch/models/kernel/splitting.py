@@ -11,10 +11,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.models.kernel.dual import TOLERANCE, Dual
 from eeg_torch.models.kernel.gram import FullGram, factor_, solve_factored
 from eeg_torch.models.kernel.kernels import chunk_elements
+from eeg_torch.runtime.dispatch import use_cpu_path
 
 _MOST_ROUNDS = 5
 _STEPS_A_ROUND = 50

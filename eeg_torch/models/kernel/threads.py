@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu.blas_threads import blas_on_one_core
-from eeg_torch.functional.dispatch import use_cpu_path
 from eeg_torch.models.base import Fold
+from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.threads import blas_on_one_core
 
 # The kernel matrices of the splits that are in work at one time hold at most this many elements.
 _ELEMENTS_AT_ONCE = 2**26

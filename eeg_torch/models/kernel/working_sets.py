@@ -9,8 +9,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from eeg_torch.functional.cpu.blas_threads import blas_on_one_core
 from eeg_torch.models.kernel.dual import TOLERANCE, Dual
+from eeg_torch.runtime.threads import blas_on_one_core
 
 Array = NDArray[np.float64]
 

@@ -6,15 +6,15 @@ from typing import Self
 import torch
 from torch import Tensor, nn
 
-from eeg_torch.functional.memory import within_memory
 from eeg_torch.models.base import Head, TrainingRows
-from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.classes import present_classes, softmax_over
 from eeg_torch.models.inner_folds import inner_folds
 from eeg_torch.models.networks.options import Schedule, how_to_train
 from eeg_torch.models.networks.transfer import take_over
 from eeg_torch.models.seeding import seeded
 from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
+from eeg_torch.runtime.chunks import in_chunks
+from eeg_torch.runtime.memory import within_memory
 
 # With less, a validation split costs too much of the data or says too little.
 _FEWEST_GROUPS = 3
@@ -79,7 +79,7 @@ class NetworkHead(Head):
             return features.new_zeros(0, len(self.present))
         # With gradients on, torch's LSTM takes its training kernel, which rounds differently.
         with torch.set_grad_enabled(torch.is_grad_enabled() and features.requires_grad):
-            logits = in_chunks(self.network, features, self.bytes_per_row(features.shape[1]))
+            logits = in_chunks(self.network, features, bytes_each=self.bytes_per_row(features.shape[1]))
         return softmax_over(logits, self.present)
 
     def train(self, mode: bool = True) -> Self:

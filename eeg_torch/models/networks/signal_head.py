@@ -11,10 +11,10 @@ from eeg_torch.errors import EEGTorchError, require_int, require_number
 from eeg_torch.features.presets import load_preset
 from eeg_torch.features.spec import read_spec
 from eeg_torch.models.base import TrainingRows
-from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.networks.head import NetworkHead
 from eeg_torch.models.networks.options import Schedule
 from eeg_torch.models.weights import ClassWeight
+from eeg_torch.runtime.chunks import in_chunks
 
 # The signal and its first difference. EEG's power falls steeply with frequency, and a network that sees
 # the signal alone is slow to find the fast rhythms.
@@ -82,7 +82,7 @@ class OnCrops(nn.Module):
         def deviations(rows: Tensor) -> Tensor:
             return _views(rows.unflatten(1, (self.n_channels, -1)), self.with_slope).std(-1)
 
-        spread = in_chunks(deviations, features, 32 * features.shape[1]).cpu()
+        spread = in_chunks(deviations, features, bytes_each=32 * features.shape[1]).cpu()
         typical = spread.where(spread > 0, torch.nan).nanmedian(0).values
         self.scales.copy_(typical.nan_to_num(1.0).unsqueeze(1))
 

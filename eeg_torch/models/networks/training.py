@@ -20,7 +20,6 @@ from torch import Tensor, nn
 from torch.utils._pytree import tree_map_only
 
 from eeg_torch.errors import EEGTorchError, library_faults
-from eeg_torch.functional.precision import full_precision
 from eeg_torch.models.networks.options import TrainerOptions, next_fit
 from eeg_torch.models.networks.processes import run_in_processes
 from eeg_torch.models.networks.records import (
@@ -32,6 +31,7 @@ from eeg_torch.models.networks.records import (
     saved_outcome,
 )
 from eeg_torch.models.networks.task import History, NetworkTask, Outcome
+from eeg_torch.runtime.precision import full_precision
 
 _VALUES_A_THREAD = 2**16  # in one batch
 

@@ -7,11 +7,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from eeg_torch.functional.precision import full_precision
 from eeg_torch.models.base import STEPS, Fold, TrainingRows
 from eeg_torch.models.steps.rescaling import Rescaling
 from eeg_torch.models.steps.selector import Selector
 from eeg_torch.registry import Spec
+from eeg_torch.runtime.precision import full_precision
 
 
 def new_steps(specs: Sequence[Spec]) -> nn.Sequential:

@@ -17,9 +17,9 @@ from eeg_torch.functional.matrices import (
     whitener,
 )
 from eeg_torch.models.base import STEPS, Step, TrainingRows
-from eeg_torch.models.chunks import in_chunks
 from eeg_torch.models.classes import class_means, present_classes
 from eeg_torch.models.structure import matrices_at, matrix_names, required_matrices, signal_channels
+from eeg_torch.runtime.chunks import in_chunks
 
 _LEAST_SHRINKAGE = 1e-9  # keeps a filter out of the direction that an average reference empties
 
@@ -49,7 +49,7 @@ class TangentSpace(Step):
         def vectors(chunk: Tensor) -> Tensor:
             return tangent_vectors(matrices_at(chunk, self.places), self.whiteners).flatten(1)
 
-        return in_chunks(vectors, features, 48 * self.places.numel())
+        return in_chunks(vectors, features, bytes_each=48 * self.places.numel())
 
 
 @STEPS.register("csp")

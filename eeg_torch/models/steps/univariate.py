@@ -7,9 +7,8 @@ from torch import Tensor
 
 from eeg_torch.errors import require_int, require_number
 from eeg_torch.models.base import STEPS, TrainingRows
-from eeg_torch.models.chunks import by_columns
 from eeg_torch.models.classes import class_means
-from eeg_torch.models.scaling import moments_on_cpu, standardized
+from eeg_torch.models.scaling import by_columns, moments_on_cpu, standardized
 from eeg_torch.models.steps.selector import Selector
 
 

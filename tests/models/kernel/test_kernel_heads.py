@@ -7,10 +7,10 @@ from sklearn.multiclass import OneVsRestClassifier
 from sklearn.svm import SVC
 
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning
-from eeg_torch.functional.dispatch import portable_path
 from eeg_torch.models.base import HEADS, Head, TrainingRows
 from eeg_torch.models.kernel import LSSVM, SVM, hinge, splitting, working_sets
 from eeg_torch.models.kernel.codes import CODES
+from eeg_torch.runtime.dispatch import portable_path
 
 pytestmark = pytest.mark.filterwarnings("error::eeg_torch.errors.EEGTorchWarning")
 both_heads = pytest.mark.parametrize("head_class", [SVM, LSSVM])

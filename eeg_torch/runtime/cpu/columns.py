@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu.chunks import map_chunks
-from eeg_torch.functional.cpu.instructions import Array
-from eeg_torch.functional.cpu.kernels import Kernel
+from eeg_torch.runtime.cpu.instructions import Array
+from eeg_torch.runtime.cpu.kernels import Kernel
+from eeg_torch.runtime.threads import map_chunks
 
 _COLUMNS_AT_ONCE = 1024
 

@@ -8,8 +8,10 @@ import torch
 from torch.testing import assert_close
 
 from eeg_torch import functional as EF
-from eeg_torch.functional.cpu.chunks import map_chunks, map_rows, rows_per_chunk
-from eeg_torch.functional.dispatch import portable_path
+from eeg_torch.runtime.chunks import even_share
+from eeg_torch.runtime.cpu.rows import map_rows
+from eeg_torch.runtime.dispatch import portable_path
+from eeg_torch.runtime.threads import map_chunks
 from tests.functional.contract import noise
 
 
@@ -33,7 +35,7 @@ def test_every_row_is_done_once_and_keeps_its_place():
     ids=["two rounds", "one round", "too little to share", "no rows", "a row over the limit"],
 )
 def test_chunks_fit_their_limit_and_are_shared_evenly(rows, row_bytes, expected):
-    assert rows_per_chunk(rows, row_bytes, 2**21) == expected
+    assert even_share(rows, row_bytes, max(1, 2**21 // row_bytes)) == expected
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lets a thread choose its cores")

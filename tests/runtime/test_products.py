@@ -4,8 +4,8 @@ import pytest
 import torch
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from eeg_torch.functional.cpu import products
-from eeg_torch.functional.cpu.chunks import map_chunks
+from eeg_torch.runtime.cpu import products
+from eeg_torch.runtime.threads import map_chunks
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64, torch.bfloat16])

@@ -7,7 +7,7 @@ from typing import TypeVar
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.memory import budget_mb, retrying
+from eeg_torch.runtime.memory import budget_mb, retrying
 
 Item = TypeVar("Item")
 Pending = Callable[[], Tensor]

@@ -7,9 +7,11 @@ import torch
 from torch import Tensor
 
 from eeg_torch.functional import wavelets
-from eeg_torch.functional.cpu.chunks import map_chunks, map_rows, rows_per_chunk
-from eeg_torch.functional.cpu.instructions import Array
-from eeg_torch.functional.cpu.kernels import Kernel, helper
+from eeg_torch.runtime.chunks import even_share
+from eeg_torch.runtime.cpu.instructions import Array
+from eeg_torch.runtime.cpu.kernels import Kernel, helper
+from eeg_torch.runtime.cpu.rows import map_rows
+from eeg_torch.runtime.threads import map_chunks
 
 _CHUNK_BYTES = 2**20
 _SHARE_BYTES = 2**23
@@ -51,7 +53,8 @@ def _analyse(rows: Array, offset: Array, wavelet: str, levels: int, mode: str) -
     filters = np.ascontiguousarray(wavelets.analysis_filters(wavelet)[:, 0], rows.dtype)
     (count, length), taps, shifts = rows.shape, filters.shape[1], offset.flatten()
     sizes, before, edges = _plan(length, taps, levels, mode)
-    out, step = np.empty(count * sizes.sum(), rows.dtype), rows_per_chunk(count, rows[0].nbytes, _SHARE_BYTES)
+    out = np.empty(count * sizes.sum(), rows.dtype)
+    step = even_share(count, rows[0].nbytes, max(1, _SHARE_BYTES // rows[0].nbytes))
 
     def work(first: int) -> None:
         scratch = np.empty((3, length // 2 + 2 * taps), rows.dtype)

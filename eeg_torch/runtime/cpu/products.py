@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu.chunks import map_chunks
-from eeg_torch.functional.dispatch import use_cpu_path
+from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.threads import map_chunks
 
 # In multiplications. Between the two, torch's threads win: they are awake, and ours would compete with them.
 _MOST_ON_ONE_THREAD = 2**26

@@ -4,9 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu.chunks import each_row, map_chunks
-from eeg_torch.functional.cpu.instructions import Array, Scalar, add, higher, lower, set_bits
-from eeg_torch.functional.cpu.kernels import Kernel, helper
+from eeg_torch.runtime.cpu.instructions import Array, Scalar, add, higher, lower, set_bits
+from eeg_torch.runtime.cpu.kernels import Kernel, helper
+from eeg_torch.runtime.cpu.rows import each_row
+from eeg_torch.runtime.threads import map_chunks
 
 POINTS = 11
 _STARTS_AT_ONCE = 256  # their snippets stay in the nearest cache

@@ -3,9 +3,9 @@
 import numpy as np
 from torch import Tensor
 
-from eeg_torch.functional.cpu.chunks import each_row
-from eeg_torch.functional.cpu.instructions import Array, add, higher, lower
-from eeg_torch.functional.cpu.kernels import Kernel
+from eeg_torch.runtime.cpu.instructions import Array, add, higher, lower
+from eeg_torch.runtime.cpu.kernels import Kernel
+from eeg_torch.runtime.cpu.rows import each_row
 
 _BLOCK = 2048
 

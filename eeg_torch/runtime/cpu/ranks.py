@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu.chunks import each_row
-from eeg_torch.functional.cpu.instructions import Array, Scalar, add, choose, higher, log, lower
-from eeg_torch.functional.cpu.kernels import Kernel, helper
+from eeg_torch.runtime.cpu.instructions import Array, Scalar, add, choose, higher, log, lower
+from eeg_torch.runtime.cpu.kernels import Kernel, helper
+from eeg_torch.runtime.cpu.rows import each_row
 
 _GUIDED_TRIES = 10
 _STRETCH = 64

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from torch import Tensor
 
-from eeg_torch.functional.cpu.chunks import each_row, map_rows
-from eeg_torch.functional.cpu.instructions import Array, add, choose, higher
-from eeg_torch.functional.cpu.kernels import Kernel, helper
+from eeg_torch.runtime.cpu.instructions import Array, add, choose, higher
+from eeg_torch.runtime.cpu.kernels import Kernel, helper
+from eeg_torch.runtime.cpu.rows import each_row, map_rows
 
 _CHUNK_BYTES = 2**18
 _TERMS = 18

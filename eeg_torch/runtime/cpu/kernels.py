@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import warn
-from eeg_torch.functional.cpu.chunks import with_all_cores
-from eeg_torch.functional.dispatch import use_cpu_path
+from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.threads import with_all_cores
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Options = ParamSpec("Options")
@@ -37,7 +37,7 @@ class Kernel:
         try:
             if self.compiled is None:
                 with _loading, with_all_cores():
-                    from eeg_torch.functional.cpu.compiler import compile_lazily
+                    from eeg_torch.runtime.cpu.compiler import compile_lazily
 
                     self.compiled = self.compiled or compile_lazily(self.loop, _HELPERS)
             self.compiled(*arguments)

@@ -16,10 +16,10 @@ import eeg_torch.features.measures  # noqa: F401
 from eeg_torch import functional as EF
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning
 from eeg_torch.features.parts import MEASURES
-from eeg_torch.functional.cpu import compiler, sums, wavelets
-from eeg_torch.functional.cpu.kernels import Kernel
-from eeg_torch.functional.dispatch import portable_path
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime.cpu import compiler, sums, wavelets
+from eeg_torch.runtime.cpu.kernels import Kernel
+from eeg_torch.runtime.dispatch import portable_path
 from tests.functional.contract import noise
 
 pytestmark = pytest.mark.filterwarnings("error::eeg_torch.errors.EEGTorchWarning")

@@ -12,7 +12,7 @@ from filelock import FileLock
 from numba import extending, types
 from numba.core.caching import FunctionCache
 
-from eeg_torch.functional.cpu import instructions
+from eeg_torch.runtime.cpu import instructions
 
 # Products may fuse with sums. Any other flag of fastmath would lose NaN, or the digits under a large offset.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}

@@ -4,7 +4,7 @@ import pytest
 import torch
 from torch import backends
 
-from eeg_torch.functional.precision import full_precision
+from eeg_torch.runtime.precision import full_precision
 
 OPERATIONS = [backends.cuda.matmul, backends.cudnn.conv, backends.mkldnn.matmul, backends.mkldnn.conv]
 

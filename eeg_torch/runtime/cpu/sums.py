@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.functional.cpu.chunks import each_row, map_rows
-from eeg_torch.functional.cpu.instructions import Array, add, higher, log, lower
-from eeg_torch.functional.cpu.kernels import Kernel
+from eeg_torch.runtime.cpu.instructions import Array, add, higher, log, lower
+from eeg_torch.runtime.cpu.kernels import Kernel
+from eeg_torch.runtime.cpu.rows import each_row, map_rows
 
 # Longer sums go on in float64.
 _BLOCK = 2048

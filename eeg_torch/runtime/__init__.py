@@ -1,0 +1,1 @@
+"""How the mathematics runs: operations and their kernels, memory, chunks, transfers and precision."""
