@@ -20,8 +20,8 @@ LAYERS = [
     "extraction",
     "features",
     "functional",
-    "runtime",
     "data",
+    "runtime",
 ]
 FACES = {"eeg_torch", "eeg_torch.__main__", "eeg_torch.parts", "eeg_torch.plots"}
 MODULES = {

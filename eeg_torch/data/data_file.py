@@ -14,6 +14,8 @@ from pathlib import Path, PurePosixPath
 from stat import S_ISREG
 from typing import IO, cast
 
+import xxhash
+
 from eeg_torch.data import limits
 from eeg_torch.errors import EEGTorchError
 
@@ -134,10 +136,11 @@ _latest: tuple[DataFile | None, bytes] = None, b""
 
 
 def content_digest(file: DataFile) -> str:
+    """Tells recordings apart in the cache. SHA-256 would take longer than decoding them."""
     if file.is_small or file.is_gzipped:
-        return hashlib.sha256(file.read_bytes()).hexdigest()
+        return xxhash.xxh3_128_hexdigest(file.read_bytes())
     with file.open() as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
+        return hashlib.file_digest(stream, xxhash.xxh3_128).hexdigest()  # type: ignore[call-overload]
 
 
 def member_parts(member: str) -> tuple[str, ...]:

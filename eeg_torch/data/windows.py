@@ -14,6 +14,7 @@ from eeg_torch.data.recording import Source, Stretch
 from eeg_torch.errors import EEGTorchError, require_choice, require_int, require_number
 
 NONFINITE_CHOICES = ("error", "drop")
+_FEWEST_VALUES_SCREENED = 2**16
 
 
 @dataclass(frozen=True)
@@ -158,6 +159,26 @@ def _require_a_window(source: Source, size: int | None, name: str) -> None:
         )
 
 
+def _finite_and_flat(samples: NDArray[np.floating]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Two (window, channel) masks of (window, channel, time)."""
+    if samples.size >= _FEWEST_VALUES_SCREENED:
+        # A sum and a few samples clear most signals in a third of the time that their extremes take.
+        glance = samples[..., :: max(1, (samples.shape[-1] - 1) // 3)]
+        is_flat = (glance == glance[..., :1]).all(-1)
+        finite = np.isfinite(np.einsum("wct->wc", samples))
+        doubtful = is_flat | ~finite
+        if 4 * np.count_nonzero(doubtful) < doubtful.size:
+            finite[doubtful], is_flat[doubtful] = _by_extremes(samples[doubtful])
+            return finite, is_flat
+    return _by_extremes(samples)
+
+
+def _by_extremes(samples: NDArray[np.floating]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """They carry any NaN or inf, and show a flat channel too."""
+    lowest, highest = np.minimum.reduce(samples, -1), np.maximum.reduce(samples, -1)
+    return np.isfinite(lowest) & np.isfinite(highest), lowest == highest
+
+
 def _checked(
     signal: Tensor,
     start_s: NDArray[np.float64],
@@ -166,10 +187,8 @@ def _checked(
     name: str,
     nonfinite: str,
 ) -> Windows:
-    # The extremes carry any NaN or inf, and show a flat channel too.
     samples = signal.numpy(force=True)
-    lowest, highest = np.minimum.reduce(samples, -1), np.maximum.reduce(samples, -1)
-    finite, is_flat = np.isfinite(lowest) & np.isfinite(highest), lowest == highest
+    finite, is_flat = _finite_and_flat(samples)
     if np.count_nonzero(finite) == finite.size:
         flat = int(is_flat.any(-1).sum()) if np.count_nonzero(is_flat) else 0
         return Windows(signal, start_s, source.sfreq, source.channels, flat, 0, firsts)

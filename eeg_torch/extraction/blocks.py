@@ -27,7 +27,7 @@ _shape = itemgetter("channels", "samples")
 
 @dataclass
 class Block:
-    """It holds the (window, channel, time) ``signal`` until its (window, column) ``features`` are known."""
+    """It holds the (window, channel, time) ``signal`` until it joins a batch, and then gets ``features``."""
 
     entry: Entry
     key: str
@@ -41,7 +41,7 @@ class Block:
     conditions: NDArray[np.float32] | None = None  # summed over the windows
 
 
-def note_conditions(blocks: list[Block], signal: Tensor, sfreq: float) -> None:
+def _note_conditions(blocks: list[Block], signal: Tensor, sfreq: float) -> None:
     """``signal`` holds the windows of all these blocks. A few of each block's stand for the rest."""
     sizes = np.array([len(block.start_s) for block in blocks])
     taken = np.minimum(sizes, _WINDOWS_GLANCED_AT)
@@ -57,11 +57,11 @@ def note_conditions(blocks: list[Block], signal: Tensor, sfreq: float) -> None:
 
 
 def store(blocks: list[Block], features: NDArray[np.float32], cache: Cache, shelf: str) -> None:
-    """Gives each block its rows of ``features`` in place of its signal, and caches them."""
+    """Gives each block its rows of ``features``, and caches them."""
     entries: dict[str, Stored] = {}
     for block in blocks:
         own, features = features[: len(block.start_s)], features[len(block.start_s) :]
-        block.signal, block.features = None, own
+        block.features = own
         assert block.conditions is not None
         entries[block.key] = (
             block.facts,
@@ -121,28 +121,41 @@ def blocks_of(
         number, count = number + 1, block.facts["blocks"]
 
 
-def batches(blocks: Iterable[Block], pinned: bool) -> Iterator[tuple[list[Block], Tensor | None]]:
+def batches(
+    blocks: Iterable[Block], sfreq: float, pinned: bool
+) -> Iterator[tuple[list[Block], Tensor | None]]:
     """Neighbours of one shape, with the signals that are yet to be computed joined into one tensor."""
     batch: list[Block] = []
     size = 0
     for block in blocks:
         if batch and _shape(block.facts) != _shape(batch[0].facts):
-            yield batch, _joined(batch, pinned)
+            yield batch, _prepared(batch, sfreq, pinned)
             batch, size = [], 0
         batch.append(block)
         # Cached blocks count for their signal too, so that a batch is the same with and without the cache.
         size += len(block.start_s) * block.facts["samples"] * 4 * block.facts["channels"]
         # Half a block is enough, so that a full one need not wait for the next to be read.
         if 2 * size >= BLOCK_MB * 2**20:
-            yield batch, _joined(batch, pinned)
+            yield batch, _prepared(batch, sfreq, pinned)
             batch, size = [], 0
     if batch:
-        yield batch, _joined(batch, pinned)
+        yield batch, _prepared(batch, sfreq, pinned)
 
 
-def _joined(batch: list[Block], pinned: bool) -> Tensor | None:
-    signals = [block.signal for block in batch if block.signal is not None]
-    if not signals or (len(signals) == 1 and not pinned):
-        return signals[0] if signals else None
+def _prepared(batch: list[Block], sfreq: float, pinned: bool) -> Tensor | None:
+    """Takes the signals from their blocks, which get their conditions."""
+    blocks = [block for block in batch if block.signal is not None]
+    if not blocks:
+        return None
+    signal = _joined([block.signal for block in batch if block.signal is not None], pinned)
+    _note_conditions(blocks, signal, sfreq)
+    for block in blocks:
+        block.signal = None
+    return signal
+
+
+def _joined(signals: list[Tensor], pinned: bool) -> Tensor:
+    if len(signals) == 1 and not pinned:
+        return signals[0]
     shape = (sum(signal.shape[0] for signal in signals), *signals[0].shape[1:])
     return torch.cat(signals, out=torch.empty(shape, dtype=signals[0].dtype, pin_memory=pinned))

@@ -35,7 +35,8 @@ def _hum(windows: NDArray[np.floating], sfreq: float) -> NDArray[np.floating]:
     count = windows.shape[-1] // size
     segments = windows[..., : count * size].reshape(*windows.shape[:2], count, size)
     segments = segments[:, :, :: -(-count // _MOST_SEGMENTS)]
-    waves = (segments.reshape(-1, size) @ _waves(size, sfreq)).reshape(*segments.shape[:3], -1)
+    # Many small products, since a large one would wake the threads of BLAS, which then spin beside torch's.
+    waves = segments @ _waves(size, sfreq)
     power = np.einsum("wcsk,wcsk->kwc", waves, waves).reshape(2, 3, len(_MAINS_HZ), *windows.shape[:2])
     below, line, above = np.log10(power[0] + power[1])
     return np.nan_to_num(line - (below + above) / 2, posinf=0, neginf=0)

@@ -1,6 +1,7 @@
 """A data set's features, a batch at a time, through the cache."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import asdict, replace
 from functools import cache
 from itertools import count
@@ -16,9 +17,10 @@ from eeg_torch.data.dataset import DataSet, Entry, in_order
 from eeg_torch.data.labelling import what_could_serve
 from eeg_torch.data.recording import Recording, Source
 from eeg_torch.errors import EEGTorchError, warn
-from eeg_torch.extraction.blocks import Block, batches, blocks_of, note_conditions, store
+from eeg_torch.extraction.blocks import Block, batches, blocks_of, store
 from eeg_torch.extraction.plan import Extraction
 from eeg_torch.extraction.read_ahead import read_ahead
+from eeg_torch.features.background import in_background
 from eeg_torch.features.cache import Cache, content_key
 from eeg_torch.features.table import EVENT_FIELD, ROW_FIELDS, TEXT_FIELDS, FeatureTable
 from eeg_torch.runtime.transfers import one_behind
@@ -65,13 +67,9 @@ class FeatureStream:
 
     def __iter__(self) -> Iterator[FeatureTable]:
         place = {entry.name: index for index, entry in enumerate(self.entries)}
-        on_gpu = self._job.device.type == "cuda"
         rates = set()
-        with self.cache.alone(content_key(self._key, list(place))):
-            self.cache.open_shelf(self._key)
-            begun = (self._begin(*batch) for batch in read_ahead(batches(self._blocks(), pinned=on_gpu)))
-            for finish in one_behind(begun) if on_gpu else begun:
-                batch = finish()
+        with self.cache.alone(content_key(self._key, list(place))), closing(self._batches()) as finished:
+            for batch in finished:
                 self.meta["flat_windows"] += sum(block.facts["flat"] for block in batch)
                 self.meta["dropped_windows"] += sum(block.facts["dropped"] for block in batch)
                 self._add_conditions(batch)
@@ -137,6 +135,18 @@ class FeatureStream:
         except EEGTorchError as fault:
             return str(fault)
 
+    def _batches(self) -> Generator[list[Block], None, None]:
+        """While one batch is computed, the next is read, and the last goes to the cache."""
+        self.cache.open_shelf(self._key)
+        on_gpu = self._job.device.type == "cuda"
+        read = read_ahead(batches(self._blocks(), self.meta["sfreq"], pinned=on_gpu))
+        with closing(read), in_background(most_waiting=2) as submit:
+            begun = (self._begin(*batch) for batch in read)
+            stored = (submit(self._store, *finish()) for finish in (one_behind(begun) if on_gpu else begun))
+            # A batch is handed on only once it is in the cache, since its user may change it in place.
+            for storing in one_behind(stored):
+                yield storing.result()
+
     def _blocks(self) -> Iterator[Block]:
         for entry in self.entries:
             kept = 0
@@ -155,23 +165,24 @@ class FeatureStream:
             facts, sums, windows = self._conditions.get(block.entry.name, (block.facts, 0, 0))
             self._conditions[block.entry.name] = facts, sums + block.conditions, windows + len(block.start_s)
 
-    def _begin(self, batch: list[Block], signal: Tensor | None) -> Callable[[], list[Block]]:
-        """Calling the result gives the batch with its features."""
+    def _begin(
+        self, batch: list[Block], signal: Tensor | None
+    ) -> Callable[[], tuple[list[Block], Tensor | None]]:
+        """Calling the result gives the batch, and the features of its blocks that had none."""
         if signal is None:
-            return lambda: batch
-        blocks = [block for block in batch if block.features is None]
-        note_conditions(blocks, signal, self.meta["sfreq"])
+            return lambda: (batch, None)
         try:
             features = self.extraction.extractor._begin(signal)
         except EEGTorchError as error:
-            where = f"{blocks[0].entry.name}, in rows of {signal.shape[-1]} samples"
-            raise EEGTorchError(f"{where}: {error}") from error
+            name = next(block.entry.name for block in batch if block.features is None)
+            raise EEGTorchError(f"{name}, in rows of {signal.shape[-1]} samples: {error}") from error
+        return lambda: (batch, features())
 
-        def finish() -> list[Block]:
-            store(blocks, features().float().numpy(force=True), self.cache, self._key)
-            return batch
-
-        return finish
+    def _store(self, batch: list[Block], features: Tensor | None) -> list[Block]:
+        if features is not None:
+            blocks = [block for block in batch if block.features is None]
+            store(blocks, features.float().numpy(force=True), self.cache, self._key)
+        return batch
 
     def _part(self, batch: list[Block]) -> FeatureTable:
         samples = batch[0].facts["samples"]
@@ -249,9 +260,9 @@ def joined(parts: Iterable[FeatureTable]) -> FeatureTable:
     """Consecutive parts, which share their ``meta``, as one table."""
     tables = list(parts)
     rows = pd.concat([table.rows for table in tables], ignore_index=True)
-    return FeatureTable(
-        torch.cat([table.features for table in tables]), tables[0].columns, rows, tables[0].meta
-    )
+    # NumPy asks for huge pages, which are filled several times as fast as torch's small ones.
+    features = np.concatenate([table.features.numpy(force=True) for table in tables])
+    return FeatureTable(torch.from_numpy(features), tables[0].columns, rows, tables[0].meta)
 
 
 def _start(source: Source) -> Recording:

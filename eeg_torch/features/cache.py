@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import secrets
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import accumulate, pairwise
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xxhash
 from filelock import FileLock
 from numpy.typing import NDArray
 
@@ -165,7 +165,7 @@ def _read(file: str, offset: int, size: int | None) -> memoryview:
 
 
 def _encoded(key: str, stored: Stored) -> list[Any]:
-    """A CRC-32 of the key and all that follows, a JSON header after its length, and the arrays' bytes."""
+    """A checksum of the key and all that follows, a JSON header after its length, and the arrays' bytes."""
     facts, arrays = stored
     # The widest type first keeps every array aligned.
     ordered = sorted(arrays.items(), key=lambda item: -item[1].itemsize)
@@ -173,15 +173,19 @@ def _encoded(key: str, stored: Stored) -> list[Any]:
     header += " " * (-len(header) % _ALIGNMENT)
     chunks: list[Any] = [len(header).to_bytes(_WORD) + header.encode()]
     chunks += [array.ravel().data for _, array in ordered]
-    checksum = zlib.crc32(key.encode())
+    return [_checksum(key, chunks), *chunks]
+
+
+def _checksum(key: str, chunks: Sequence[Any]) -> bytes:
+    hasher = xxhash.xxh3_64(key.encode())
     for chunk in chunks:
-        checksum = zlib.crc32(chunk, checksum)
-    return [checksum.to_bytes(_WORD), *chunks]
+        hasher.update(chunk)
+    return hasher.digest()[:_WORD]
 
 
 def _decoded(key: str, content: memoryview) -> Stored | None:
-    checksum, length = int.from_bytes(content[:_WORD]), int.from_bytes(content[_WORD : 2 * _WORD])
-    if not length or checksum != zlib.crc32(content[_WORD:], zlib.crc32(key.encode())):
+    length = int.from_bytes(content[_WORD : 2 * _WORD])
+    if not length or content[:_WORD] != _checksum(key, [content[_WORD:]]):
         return None
     offset = 2 * _WORD + length
     facts, layout = json.loads(content[2 * _WORD : offset].tobytes())

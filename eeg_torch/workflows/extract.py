@@ -1,11 +1,12 @@
 """The ``extract`` verb: recordings to features."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import replace
+from itertools import tee
 from pathlib import Path
 from typing import Any
 
-from eeg_torch.data.dataset import Entry
 from eeg_torch.data.labelling import with_classes
 from eeg_torch.evaluation.labelled import twins_of
 from eeg_torch.extraction.options import Progress, no_progress
@@ -38,11 +39,13 @@ def extract(
     """
     settings = settings_of(ExtractSettings, "extract", keys, x, y, groups)
     file = settings.out and _free_file(settings.out, settings)
-    with progress_bars(progress) as bars:
-        table = joined(_parts(settings, bars))
-    if file is not None:
-        write_features([table], file, settings.export.keep_axes)
-    return table
+    with progress_bars(progress) as bars, closing(_parts(settings, bars)) as parts:
+        if file is None:
+            return joined(parts)
+        # The file is written while later parts are computed.
+        written, kept = tee(parts)
+        write_features(written, file, settings.export.keep_axes)
+        return joined(kept)
 
 
 @keeps_to_its_budget
@@ -50,7 +53,8 @@ def run_extract(settings: ExtractSettings, progress: Progress = no_progress) -> 
     """Writes a part at a time, and holds no table. Returns the file, and its numbers of rows and columns."""
     assert settings.out is not None
     file = _free_file(settings.out, settings)
-    return file, *write_features(_parts(settings, progress), file, settings.export.keep_axes)
+    with closing(_parts(settings, progress)) as parts:
+        return file, *write_features(parts, file, settings.export.keep_axes)
 
 
 def _free_file(out: Path, settings: ExtractSettings) -> Path:
@@ -59,9 +63,11 @@ def _free_file(out: Path, settings: ExtractSettings) -> Path:
     return file
 
 
-def _parts(settings: ExtractSettings, progress: Progress) -> Iterable[FeatureTable]:
+def _parts(settings: ExtractSettings, progress: Progress) -> Generator[FeatureTable, None, None]:
+    """Close it, or after a failed write it would hold the cache's lock for as long as a traceback is kept."""
     if isinstance(settings.data, StoredRows):
-        return [with_task(settings.data.open(), settings.task)]
+        yield with_task(settings.data.open(), settings.task)
+        return
     data_set = with_classes(settings.data.open(), settings.task, settings.epochs, for_training=False)
     extraction = Extraction.of(data_set, settings.method, settings.job(progress))
     if settings.export.subbands:
@@ -73,12 +79,9 @@ def _parts(settings: ExtractSettings, progress: Progress) -> Iterable[FeatureTab
     is_for_training = bool(data_set.labels or data_set.epochs) or settings.out is None
     comparable = len(data_set.entries) * len(extraction.channels) <= _MOST_SIGNALS_COMPARED
     # The first shard speaks for all, since twins lie across shards.
-    if is_for_training and comparable and settings.shard.index == 0:
-        return _with_twins(stream, data_set.entries)
-    return stream
-
-
-def _with_twins(stream: FeatureStream, entries: list[Entry]) -> Iterator[FeatureTable]:
-    stream.keep_starts()
+    finds_twins = is_for_training and comparable and settings.shard.index == 0
+    if finds_twins:
+        stream.keep_starts()
     yield from stream
-    stream.meta["twins"] = twin_lists(twins_of(stream, entries))
+    if finds_twins:
+        stream.meta["twins"] = twin_lists(twins_of(stream, data_set.entries))

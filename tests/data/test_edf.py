@@ -1,4 +1,5 @@
 import tracemalloc
+import warnings
 import zipfile
 
 import edfio
@@ -176,3 +177,29 @@ def test_chb_mit_has_its_repeated_channel_once(real_data):
     assert read(path).signal.shape == (22, 41 * 256)
     assert torch.equal(read(path, montage="bipolar", channels=["FP2-F8"]).signal[0], read(path).signal[12])
     assert len(read(path, montage="bipolar").channels) == 18
+
+
+@pytest.mark.parametrize("ending", ["edf", "bdf"])
+def test_the_kernel_gives_numpy_s_values_to_the_bit(tmp_path, monkeypatch, ending):
+    kinds = {"edf": (edfio.Edf, edfio.EdfSignal, 2**15), "bdf": (edfio.Bdf, edfio.BdfSignal, 2**23)}
+    file_kind, signal_kind, most = kinds[ending]
+    generator = np.random.default_rng(0)
+    # A gain of 0.1 with an offset: near 0 µV, a fused product would give other values.
+    ranges = {"C3": (-0.3, (2 * most - 4) / 10), "C4": (-3276.8, 3276.7), "Cz": (-187.5, 912.3)}
+    signals = []
+    for label, (low, high) in ranges.items():
+        values = generator.uniform(low, high, 50 * 37)
+        values[:3] = low, high, 0
+        signals.append(
+            signal_kind(values, 37, label=label, physical_dimension="uV", physical_range=(low, high))
+        )
+    file_kind(signals).write(path := tmp_path / f"a.{ending}")
+    monkeypatch.setattr("eeg_torch.data.formats.edf._BYTES_AT_ONCE", 2000)
+    with warnings.catch_warnings(action="ignore"):  # of the amplitude
+        source = open_file(DataFile.at(path), ReadOptions(channels=["Cz", "C3", "C4"]))
+    by_numpy = source.read(0, 50 * 37)
+    monkeypatch.setattr("eeg_torch.data.formats.edf._FEWEST_VALUES_FOR_A_KERNEL", 0)
+    monkeypatch.setattr("eeg_torch.data.formats.edf._integers", None)
+    assert torch.equal(source.read(0, 50 * 37), by_numpy)
+    assert torch.equal(source.read(40, 1700), by_numpy[:, 40:1700])
+    np.testing.assert_allclose(by_numpy, [signals[at].data for at in (2, 0, 1)], rtol=1e-6, atol=1e-4)

@@ -91,3 +91,19 @@ def test_flat_windows_are_counted():
 def test_bad_windowing(options):
     with pytest.raises(EEGTorchError, match=r"window\."):
         Windowing(**options)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("flat_windows", [1, 60])
+def test_a_long_block_is_screened_for_flat_and_nonfinite_windows(flat_windows):
+    x = torch.randn(2, 100, 512, generator=torch.Generator().manual_seed(0))
+    x[0, :flat_windows] = 3.0
+    x[1, 70], x[1, 70, 5] = 0.0, 1.0  # flat wherever it is glanced at
+    x[0, 71] = x[0, 71].abs() * 1e37  # finite, though its sum is not
+    x[1, 80, 7], x[0, 90, 1], x[0, 90, 2], x[1, 95] = torch.nan, torch.inf, -torch.inf, torch.inf
+    recording = Recording(x.flatten(1), 512.0, ["C3", "C4"])
+    windows = cut(recording, Windowing(seconds=1), "a", "drop")
+    assert windows.flat == flat_windows
+    assert sorted(set(range(100)) - set(windows.start_s)) == [80, 90, 95]
+    with pytest.raises(EEGTorchError, match=r"NaN in channel C4 at 80\.014 s"):
+        cut(recording, Windowing(seconds=1), "a")

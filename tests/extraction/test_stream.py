@@ -4,7 +4,10 @@ import os
 import subprocess
 import sys
 import threading
+from contextvars import ContextVar
+from itertools import count
 from pathlib import Path
+from pkgutil import resolve_name
 
 import edfio
 import numpy as np
@@ -17,7 +20,7 @@ import eeg_torch as et
 from eeg_torch.data.dataset import Entry
 from eeg_torch.extraction import blocks
 from eeg_torch.extraction.read_ahead import read_ahead
-from eeg_torch.features.cache import Cache
+from eeg_torch.features.background import in_background
 from tests.runs import metrics_of
 
 JOB = "extract", "data=folder", "data.root=eeg", "features=stats", "cache.dir=cache", "overwrite=true"
@@ -120,21 +123,64 @@ def test_a_stopped_run_goes_on_inside_a_long_file(cli, computed, monkeypatch):
     write_edf("eeg/night.edf", {"C3": signal}, 256)
     monkeypatch.setattr(blocks, "BLOCK_MB", 10 * 1024 / 2**20)  # ten windows of a second
     job = *JOB, "window.seconds=1", "features.windows=1", "features.stats=[std]", "out=f.parquet"
-    put = Cache.put
+    begin = et.Extractor._begin
 
-    def stop_in_the_fourth_block(self, *entry):
-        if len(computed) == 4:
+    def stop_in_the_fourth_block(self, x):
+        if len(computed) == 3:
             raise KeyboardInterrupt
-        put(self, *entry)
+        return begin(self, x)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Cache, "put", stop_in_the_fourth_block)
+        patch.setattr(et.Extractor, "_begin", stop_in_the_fourth_block)
         cli(*job, fails=True)
     assert sorted(path.name for path in Path().iterdir()) == ["cache", "eeg"]
     computed.clear()
     cli(*job)
     assert sum(computed) == 70
     np.testing.assert_allclose(features("f.parquet")[:, 0], signal.reshape(100, -1).std(1, ddof=1), rtol=1e-4)
+
+
+@pytest.mark.parametrize("fault", [RuntimeError, KeyboardInterrupt])
+@pytest.mark.parametrize(
+    "stage",
+    [
+        "eeg_torch.extraction.blocks.conditions_of",
+        "eeg_torch.features.cache.Cache.put_all",
+        "eeg_torch.features.formats.parquet._RowGroup.add",
+    ],
+)
+def test_a_fault_on_any_thread_reaches_the_caller_and_keeps_earlier_work(
+    cli, computed, monkeypatch, stage, fault
+):
+    write_edf("eeg/night.edf", {"C3": np.random.default_rng(0).normal(0, 30, 25600)}, 256)
+    monkeypatch.setattr(blocks, "BLOCK_MB", 10 * 1024 / 2**20)
+    monkeypatch.setattr("eeg_torch.features.formats.stream._MOST_BLOCK_ROWS", 10)
+    keys = {"features": "stats", "window": {"seconds": 1}, "cache": {"dir": "cache"}, "out": "f.parquet"}
+    calls, original = count(1), resolve_name(stage)
+
+    def fail_the_fourth(*arguments):
+        if next(calls) == 4:
+            raise fault("the fourth")
+        return original(*arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(fault, match="the fourth") as kept_as_in_a_notebook:
+        patch.setattr(stage, fail_the_fourth)
+        et.extract("eeg", **keys)
+    assert sorted(path.name for path in Path().iterdir()) == ["cache", "eeg"]
+    assert kept_as_in_a_notebook.tb and not [t for t in threading.enumerate() if "_writer" in t.name]
+    computed.clear()
+    table = et.extract("eeg", **keys)
+    assert sum(computed) <= 70 and list(table.rows["start_s"]) == list(range(100))
+    assert torch.equal(features("f.parquet"), table.features)
+    assert torch.equal(et.extract("eeg", features="stats", window={"seconds": 1}).features, table.features)
+
+
+def test_the_reader_and_the_writer_see_the_context_of_their_caller():
+    choice = ContextVar("choice", default="unset")
+    choice.set("the caller's")
+    with in_background(most_waiting=1) as submit:
+        written = submit(choice.get)
+    assert [*read_ahead(choice.get() for _ in range(2)), written.result()] == ["the caller's"] * 3
 
 
 @pytest.mark.slow

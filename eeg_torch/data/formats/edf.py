@@ -15,6 +15,7 @@ from itertools import pairwise
 from typing import IO
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 
 from eeg_torch.data.data_file import DataFile
@@ -24,6 +25,8 @@ from eeg_torch.data.marks import Mark, pulses
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.recording import Event, Stretch, untied
 from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.cpu.records import scale_records
 
 _HEADER_BYTES = 256  # for the file, and again for each signal
 _SIGNAL_FIELDS = {
@@ -40,7 +43,8 @@ _SIGNAL_FIELDS = {
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _NO_UNIT = ("?", "-", "n/a", "na", "none", "unknown", "a.u.", "au")
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d*\.?\d*))?\x14([^\x00]*)")
-_BYTES_AT_ONCE = 2**23
+_BYTES_AT_ONCE = 2**19  # they stay in the processor's cache until they are scaled
+_FEWEST_VALUES_FOR_A_KERNEL = 2**20  # a short file or a glance is not worth importing Numba
 _CLOCK_TOLERANCE_S = 1e-3
 
 
@@ -286,17 +290,21 @@ def _fetch(
     first, end = start // samples, -(-stop // samples)
     values = np.empty((len(signals), end - first, samples), np.float32)
     at_once = max(1, _BYTES_AT_ONCE // records.size)
+    buffer = np.empty((min(at_once, end - first), records.size), np.uint8)
+    is_long, out = values.size >= _FEWEST_VALUES_FOR_A_KERNEL, torch.from_numpy(values)
+    starts = np.array([signal.span.start for signal in signals])
+    gains, offsets = np.array([[s.gain for s in signals], [s.offset for s in signals]])
     with records.open() as stream:
         stream.seek(records.first_byte + first * records.size)
         for done in range(0, end - first, at_once):
-            count = min(at_once, end - first - done)
-            raw = stream.read(count * records.size)
-            if len(raw) < count * records.size:
+            block = buffer[: end - first - done]
+            if stream.readinto(block.data) < block.size:  # type: ignore[attr-defined]
                 raise EEGTorchError(f"{file} became shorter while it was being read.")
-            block = np.frombuffer(raw, np.uint8).reshape(count, records.size)
-            for row, signal in enumerate(signals):
-                digital = _integers(block[:, signal.span], records.sample_bytes)
-                values[row, done : done + count] = digital * signal.gain + signal.offset
+            arguments = done, block, records.sample_bytes, starts, gains, offsets
+            if not is_long or on_cpu(scale_records, out, *arguments) is None:
+                for row, signal in enumerate(signals):
+                    digital = _integers(block[:, signal.span], records.sample_bytes)
+                    values[row, done : done + len(block)] = digital * signal.gain + signal.offset
     return values.reshape(len(signals), -1)[:, start - first * samples : stop - first * samples]
 
 

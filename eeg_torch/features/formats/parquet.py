@@ -1,22 +1,20 @@
 """Parquet: a column for each row field and each feature, and ``meta`` in the footer."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
 from eeg_torch.features.formats.contents import flat_table, read_meta
-from eeg_torch.features.formats.stream import Stream
+from eeg_torch.features.formats.stream import Rows, Stream
 from eeg_torch.features.table import ROW_FIELDS, FeatureTable
 
 # The footer, which stays in memory, has an entry for each column of each row group: so groups are large.
 GROUP_BYTES = 128 * 2**20
 _MOST_GROUP_ROWS = 2**18
 _BUFFER_BYTES = 2**20
+_VALUES_AT_ONCE = 2**14
 _META_KEY = b"eeg_torch"
 
 
@@ -35,48 +33,47 @@ def write(stream: Stream, draft: Path) -> None:
             use_dictionary=stream.text_fields,
             write_statistics=list(ROW_FIELDS),
             write_page_checksum=True,
+            write_batch_size=_VALUES_AT_ONCE,
             store_schema=False,
         ) as writer,
-        ThreadPoolExecutor(1, "eeg_torch_writer") as background,
     ):
-        # One group is written while the next is filled.
-        writing = background.submit(lambda: None)
-        for group in _row_groups(stream, schema):
-            writing.result()
-            writing = background.submit(writer.write_batch, group, len(group))
-            del group  # so that its memory is freed once it is written
-        writing.result()
+        group = _RowGroup(writer, stream)
+        stream.write_blocks(group.add)
+        group.flush()
         writer.add_key_value_metadata({_META_KEY: stream.meta()})
 
 
-def _row_groups(stream: Stream, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
-    # Odd, since a stride that is a power of two makes transposing slow.
-    capacity = min(_MOST_GROUP_ROWS, GROUP_BYTES // (4 * len(stream.columns))) | 1
-    by_column = np.empty((len(stream.columns), capacity), np.float32)
-    names = [*stream.text_fields, "start_s"]
-    fields: dict[str, list[str | float]] = {name: [] for name in names}
-    for block in stream.blocks():
+class _RowGroup:
+    """Gathers rows by column, and writes them once it is full. One buffer serves all groups."""
+
+    def __init__(self, writer: pq.ParquetWriter, stream: Stream) -> None:
+        self._writer = writer
+        # Odd, since a stride that is a power of two makes transposing slow.
+        self._capacity = min(_MOST_GROUP_ROWS, GROUP_BYTES // (4 * len(stream.columns))) | 1
+        self._by_column = np.empty((len(stream.columns), self._capacity), np.float32)
+        self._fields: dict[str, list[str | float]] = {name: [] for name in (*stream.text_fields, "start_s")}
+
+    def __len__(self) -> int:
+        return len(self._fields["start_s"])
+
+    def add(self, block: Rows) -> None:
         while len(block):
-            filled = len(fields["start_s"])
-            rows, block = block[: capacity - filled], block[capacity - filled :]
-            by_column[:, filled : filled + len(rows)] = rows.features.T
+            filled = len(self)
+            rows, block = block[: self._capacity - filled], block[self._capacity - filled :]
+            self._by_column[:, filled : filled + len(rows)] = rows.features.T
             for name, values in (rows.texts | {"start_s": rows.start_s.tolist()}).items():
-                fields[name] += values
-            if filled + len(rows) == capacity:
-                yield _record_batch(schema, fields, by_column)
-                by_column, fields = np.empty_like(by_column), {name: [] for name in names}
-    if fields["start_s"]:
-        yield _record_batch(schema, fields, by_column)
+                self._fields[name] += values
+            if len(self) == self._capacity:
+                self.flush()
 
-
-def _record_batch(
-    schema: pa.Schema, fields: dict[str, list[str | float]], by_column: NDArray[np.float32]
-) -> pa.RecordBatch:
-    count, capacity = len(fields["start_s"]), by_column.shape[1]
-    flat = pa.array(by_column.reshape(-1))
-    arrays = [pa.array(values, schema.field(name).type) for name, values in fields.items()]
-    arrays += [flat.slice(start, count) for start in range(0, len(flat), capacity)]
-    return pa.record_batch(arrays, schema=schema)
+    def flush(self) -> None:
+        if not (count := len(self)):
+            return
+        schema, flat = self._writer.schema, pa.array(self._by_column.reshape(-1))
+        arrays = [pa.array(values, schema.field(name).type) for name, values in self._fields.items()]
+        arrays += [flat.slice(start, count) for start in range(0, len(flat), self._capacity)]
+        self._fields = {name: [] for name in self._fields}
+        self._writer.write_batch(pa.record_batch(arrays, schema=schema), count)
 
 
 def read(path: Path) -> FeatureTable:

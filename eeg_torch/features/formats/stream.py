@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -14,12 +14,14 @@ import torch
 from numpy.typing import NDArray
 
 from eeg_torch.errors import EEGTorchError, first_repeated
+from eeg_torch.features.background import in_background
 from eeg_torch.features.formats.contents import FORMAT_VERSION, field_keys
 from eeg_torch.features.table import ROW_FIELDS, TEXT_FIELDS, FeatureTable, further_fields
 from eeg_torch.versions import versions
 
 _BLOCK_BYTES = 4 * 2**20
 _MOST_BLOCK_ROWS = 16384
+_MOST_BLOCKS_WAITING = 12  # computing goes on while Parquet writes a row group
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 
@@ -40,7 +42,7 @@ class Rows:
 
 
 class Stream:
-    """Can be read once, by ``blocks`` or ``whole``. ``meta`` and ``rows`` are complete only after that."""
+    """Can be read once, and ``meta`` and ``rows`` are complete only after that."""
 
     def __init__(self, parts: Iterable[FeatureTable], keep_axes: bool) -> None:
         rest = iter(parts)
@@ -95,6 +97,12 @@ class Stream:
                     waiting, count = [], 0
         if count:
             yield self._joined(waiting)
+
+    def write_blocks(self, write: Callable[[Rows], None]) -> None:
+        """Calls ``write`` on each block in order, on another thread, while the next parts are made."""
+        with in_background(_MOST_BLOCKS_WAITING) as submit:
+            for block in self.blocks():
+                submit(write, block)
 
     def whole(self, most_bytes: float = np.inf, refusal: str = "") -> Rows:
         """All rows. Stops with ``refusal`` as soon as the features pass ``most_bytes``."""

@@ -74,6 +74,8 @@ def _teach_instructions() -> None:
         return emit
 
     _teach(instructions.add, lambda builder, a, b: builder.fadd(a, b, flags=("reassoc", "contract", "nsz")))
+    # Numba gives "contract" to any instruction without a flag; "arcp" means nothing to a product.
+    _teach(instructions.multiply, lambda builder, a, b: builder.fmul(a, b, flags=("arcp",)))
     _teach(instructions.lower, intrinsic("llvm.minnum", "nnan", "nsz"))
     _teach(instructions.higher, intrinsic("llvm.maxnum", "nnan", "nsz"))
     _teach(instructions.choose, lambda builder, *values: builder.select(*values))

@@ -15,6 +15,11 @@ def add(total: Scalar, term: Scalar) -> Scalar:
     return total + term
 
 
+def multiply(a: Scalar, b: Scalar) -> Scalar:
+    """A product that is rounded as NumPy's is, and never fused with a sum."""
+    return a * b
+
+
 def lower(a: Scalar, b: Scalar) -> Scalar:
     """Undefined for NaN."""
     return min(a, b)

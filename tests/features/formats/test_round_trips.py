@@ -88,6 +88,7 @@ def test_parts_join_and_meta_is_taken_last(tmp_path, monkeypatch, ending):
 @pytest.mark.parametrize("ending", [".parquet", ".h5", ".csv"])
 def test_streaming_formats_let_go_of_earlier_parts(tmp_path, monkeypatch, ending):
     monkeypatch.setattr(stream, "_MOST_BLOCK_ROWS", 2)
+    monkeypatch.setattr(stream, "_MOST_BLOCKS_WAITING", 1)
     made = []
 
     def parts():
