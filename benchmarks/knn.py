@@ -7,9 +7,9 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from benchmarks.scaling import argument_parser, report_growth
 from benchmarks.timing import Comparison, report
+from eeg_torch.functional.products import matmul
 from eeg_torch.models.base import TrainingRows
 from eeg_torch.models.pipeline import Pipeline
-from eeg_torch.runtime.cpu.products import matmul
 
 _CLASSES = 3
 _K = 5

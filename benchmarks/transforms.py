@@ -15,7 +15,7 @@ from torch import Tensor
 from benchmarks import scaling, timing
 from benchmarks.timing import Comparison
 from eeg_torch import functional as EF
-from eeg_torch.runtime.cpu import fourier as fourier_cpu
+from eeg_torch.functional import fourier
 from eeg_torch.runtime.cpu.rows import map_rows
 
 SAMPLES = 4096
@@ -60,19 +60,14 @@ def numpy_statistics(x: np.ndarray) -> np.ndarray:
 
 
 def bare_ffts(x: Tensor, lengths: Sequence[int]) -> timing.Job:
-    """The forward FFT and each sub-band's inverse, run as `tqwt` runs them, with nothing in between."""
+    """The forward FFT and each sub-band's inverse, by the libraries, with nothing in between."""
     x = torch.nn.functional.pad(x, (0, x.shape[1] % 2))
 
-    def on_gpu() -> list[Tensor]:
-        spectrum = torch.fft.rfft(x)
-        return [torch.fft.irfft(spectrum, length) for length in lengths]
+    def transform() -> list[Tensor]:
+        spectrum = fourier.rfft(x)
+        return [fourier.irfft(spectrum[:, : length // 2 + 1], length) for length in lengths]
 
-    def on_chunk(rows: np.ndarray, *results: np.ndarray) -> None:
-        spectrum = fourier_cpu.rfft(rows)
-        for result in results:
-            fourier_cpu.irfft(spectrum[:, : result.shape[1] // 2 + 1], out=result)
-
-    return on_gpu if x.is_cuda else partial(map_rows, on_chunk, [x], [(length,) for length in lengths])
+    return transform
 
 
 def bare_sort(x: Tensor) -> timing.Job:

@@ -8,6 +8,7 @@ defaults:
 
 device: auto
 memory_mb: null
+kernels: null
 out: null
 overwrite: false
 plugins: []

@@ -7,8 +7,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from eeg_torch.runtime.cpu.kernels import on_cpu
-from eeg_torch.runtime.cpu.matches import alike_sketches
+from eeg_torch.runtime.operations import operation
 
 BITS = 2048
 _RECORDINGS_AT_ONCE = 1024
@@ -46,14 +45,20 @@ def alike_pairs(sketches: NDArray[np.uint64], leading: int, threshold: float) ->
     words = torch.from_numpy(sketches.view(np.int64))
     for top in range(0, leading, _RECORDINGS_AT_ONCE):
         count = min(_RECORDINGS_AT_ONCE, leading - top)
-        if (alike := on_cpu(alike_sketches, words, top, count, least)) is None:
-            sides = np.split(
-                sketches[top:], range(_RECORDINGS_AT_ONCE, len(sketches) - top, _RECORDINGS_AT_ONCE)
-            )
-            alike = np.triu(
-                np.hstack([_alike(sketches[top : top + count], side, least) for side in sides]), 1
-            )
+        alike = _alike_sketches(words, top, count, least)
         yield top + np.column_stack(np.divmod(np.flatnonzero(alike), alike.shape[1]))
+
+
+@operation
+def _alike_sketches(words: torch.Tensor, first: int, count: int, least: float) -> NDArray[np.bool_]:
+    """(count, recording - first): whether ``count`` of (recording, channel, word) agree with the later ones.
+
+    Their share of equal bits, less that of unequal ones, must pass ``least`` in magnitude, on average over
+    the channels that are not zero in either.
+    """
+    sketches = words[first:].numpy().view(np.uint64)
+    sides = np.split(sketches, range(_RECORDINGS_AT_ONCE, len(sketches), _RECORDINGS_AT_ONCE))
+    return np.triu(np.hstack([_alike(sketches[:count], side, least) for side in sides]), 1)
 
 
 def _alike(left: NDArray[np.uint64], right: NDArray[np.uint64], least: float) -> NDArray[np.bool_]:

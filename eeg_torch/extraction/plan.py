@@ -20,6 +20,7 @@ from eeg_torch.features.extractor import EXTRACTOR_VERSION, Extractor
 from eeg_torch.features.parts import DECOMPOSITIONS, MEASURES, PREPROCESSORS
 from eeg_torch.plugins import function_digest
 from eeg_torch.registry import as_plain
+from eeg_torch.runtime.dispatch import kernels_are_on
 from eeg_torch.versions import __version__
 
 _CACHE_LAYOUT = 3  # raised when a block holds other things
@@ -99,7 +100,8 @@ class Extraction:
             self.description | asdict(self.conformity),
             self.nonfinite,
             self.skips_bad,
-            self.job.device.type,
+            # Whoever turns the kernels off wants the torch code's own values.
+            self.job.device.type + ("" if kernels_are_on() else ", torch code"),
         )
         return content_key(__version__, _CACHE_LAYOUT, settings, _own_parts())
 

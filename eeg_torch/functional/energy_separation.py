@@ -8,8 +8,7 @@ from torch import Tensor
 from eeg_torch.errors import EEGTorchError, require_number
 from eeg_torch.functional.inputs import signal_transform
 from eeg_torch.functional.window import root
-from eeg_torch.runtime.cpu.kernels import on_cpu
-from eeg_torch.runtime.cpu.modes import envelope_and_frequency
+from eeg_torch.runtime.operations import operation
 
 # Near 0 Hz and Nyquist the envelope's formula divides by almost nothing.
 _HIGHEST_ENVELOPE_IN_PEAKS = 2.0
@@ -33,8 +32,11 @@ def desa(x: Tensor, sfreq: float) -> list[Tensor]:
     """
     sfreq = require_number("sfreq", sfreq, above=0)
     _require_samples(x, 5, "DESA")
-    if found := on_cpu(envelope_and_frequency, x, sfreq, _HIGHEST_ENVELOPE_IN_PEAKS):
-        return found
+    return _envelope_and_frequency(x, sfreq, _HIGHEST_ENVELOPE_IN_PEAKS)
+
+
+@operation
+def _envelope_and_frequency(x: Tensor, sfreq: float, highest: float) -> list[Tensor]:
     peak = x.abs().amax(-1, keepdim=True)
     # In float64 since a slow mode's energies are small differences of large products.
     wide = x.double()
@@ -43,11 +45,9 @@ def desa(x: Tensor, sfreq: float) -> list[Tensor]:
     unfit = (energy <= 0) | (versine <= 0) | (versine >= 2)
     versine = versine.masked_fill(unfit, 1)
     envelope = root(energy.clamp(min=0) / (versine * (2 - versine)))
-    envelope = torch.where(unfit, wide[..., 2:-2].abs(), envelope).clamp(
-        max=_HIGHEST_ENVELOPE_IN_PEAKS * peak
-    )
+    envelope = torch.where(unfit, wide[..., 2:-2].abs(), envelope).clamp(max=highest * peak)
     frequency = ((1 - versine).acos() * (sfreq / math.tau)).masked_fill(unfit, 0)
-    return [_extended(envelope, 2), _extended(frequency, 2)]
+    return [_extended(envelope.to(x.dtype), 2), _extended(frequency.to(x.dtype), 2)]
 
 
 def _energy(x: Tensor) -> Tensor:

@@ -10,21 +10,19 @@ from eeg_torch.errors import EEGTorchError, require_number
 from eeg_torch.functional import fourier
 from eeg_torch.functional.inputs import offset_of, signal_transform
 from eeg_torch.runtime.constants import constant
-from eeg_torch.runtime.cpu import fourier as fourier_cpu
-from eeg_torch.runtime.cpu.rows import map_rows
-from eeg_torch.runtime.dispatch import use_cpu_path
-
-_Bins = tuple[tuple[int, int], ...]
+from eeg_torch.runtime.filter_banks import MaskBank
+from eeg_torch.runtime.operations import operation
 
 
 @signal_transform
 def fft_bands(x: Tensor, sfreq: float, bands: Iterable[Sequence[float]]) -> Tensor:
     """``(..., time)`` to ``(..., band, time)``. A band ``(low, high)`` in Hz keeps ``low <= f < high``."""
-    length = x.shape[-1]
-    bins = _bins(length, require_number("sfreq", sfreq, above=0), bands)
-    offset = offset_of(x)
-    if use_cpu_path(x):
-        return _on_cpu(x, offset, bins)
+    return masked_bands(x, mask_bank(x.shape[-1], sfreq, bands))
+
+
+@operation
+def masked_bands(x: Tensor, bank: MaskBank) -> Tensor:
+    length, bins, offset = bank.size, bank.bins, offset_of(x)
     masks = constant(x, _masks, length, bins)
     result = fourier.irfft(fourier.rfft(x - offset)[..., None, :] * masks, length)
     if any(start == 0 for start, _ in bins):
@@ -32,7 +30,8 @@ def fft_bands(x: Tensor, sfreq: float, bands: Iterable[Sequence[float]]) -> Tens
     return result
 
 
-def _bins(length: int, sfreq: float, bands: Iterable[Sequence[float]]) -> _Bins:
+def mask_bank(length: int, sfreq: float, bands: Iterable[Sequence[float]]) -> MaskBank:
+    sfreq = require_number("sfreq", sfreq, above=0)
     try:
         edges = [(low, high) for low, high in (bands.tolist() if isinstance(bands, Tensor) else bands)]
     except (TypeError, ValueError):
@@ -51,22 +50,9 @@ def _bins(length: int, sfreq: float, bands: Iterable[Sequence[float]]) -> _Bins:
         # An edge that falls on a bin must not miss it by a rounding error.
         return math.ceil(float(frequency) * length / sfreq * (1 - 1e-14))
 
-    return tuple((first_bin_from(low), first_bin_from(high)) for low, high in edges)
+    return MaskBank(length, tuple((first_bin_from(low), first_bin_from(high)) for low, high in edges))
 
 
-def _masks(length: int, bins: _Bins) -> np.ndarray:
+def _masks(length: int, bins: tuple[tuple[int, int], ...]) -> np.ndarray:
     index = np.arange(length // 2 + 1)
     return np.array([(start <= index) & (index < stop) for start, stop in bins], dtype=float)
-
-
-def _on_cpu(x: Tensor, offset: Tensor, bins: _Bins) -> Tensor:
-    length = x.shape[-1]
-
-    def work(rows: np.ndarray, level: np.ndarray, result: np.ndarray) -> None:
-        spectrum = fourier_cpu.rfft(np.subtract(rows, level, order="C"))
-        for band, (start, stop) in enumerate(bins):
-            fourier_cpu.irfft_of_band(spectrum, start, stop, out=result[:, band])
-            if start == 0:
-                result[:, band] += level
-
-    return map_rows(work, [x, offset], [(len(bins), length)])[0]

@@ -8,8 +8,7 @@ from eeg_torch.errors import require_int, require_number
 from eeg_torch.functional.inputs import signal_transform
 from eeg_torch.functional.sifting import LEVEL, sift, turns
 from eeg_torch.runtime.constants import constant
-from eeg_torch.runtime.cpu.kernels import on_cpu
-from eeg_torch.runtime.cpu.modes import filtered_modes
+from eeg_torch.runtime.operations import operation
 
 
 @signal_transform
@@ -30,27 +29,40 @@ def iterative_filtering(
     tolerance = require_number("tolerance", tolerance, above=0, below=1)
     max_passes = require_int("max_passes", max_passes)
 
-    def find_modes(remainder: Tensor) -> list[Tensor]:
-        if modes_on_cpu := on_cpu(filtered_modes, remainder, modes, stretch, tolerance, max_passes, LEVEL):
-            return modes_on_cpu
-        samples = remainder.shape[-1]
-        # The mirrored period is even, so its spectrum is real. 4097 samples give a period of 8192.
-        period = torch.cat([remainder, remainder[:, 1:-1].flip(-1)], -1)
-        spectrum = torch.fft.rfft(period).real[:, 1:].contiguous()
-        found: list[Tensor] = []
-        for _ in range(modes):
-            if found:
-                remainder = remainder - found[-1]
-            extrema = turns(remainder).abs().sum(-1, keepdim=True, dtype=torch.int32).double()
-            half_length = 2 * (extrema.new_full((), stretch * samples) / extrema.clamp(min=1)).floor()
-            response = _mask_response(half_length, samples)
-            passes = _passes(spectrum.detach().to(x.dtype), response.to(x.dtype), tolerance, max_passes)
-            part = spectrum * (1 - response).log_().mul_(passes).exp_().mul_((extrema >= 2).double())
-            spectrum = spectrum - part
-            found.append(torch.fft.irfft(torch.nn.functional.pad(part, (1, 0)))[:, :samples])
-        return found
+    options = stretch, tolerance, max_passes, LEVEL, x.dtype
+    return sift(x, modes, lambda rows: _filtered_modes(rows, modes, *options))
 
-    return sift(x, modes, find_modes)
+
+@operation
+def _filtered_modes(
+    remainder: Tensor,
+    modes: int,
+    stretch: float,
+    tolerance: float,
+    max_passes: int,
+    level: float,
+    dtype: torch.dtype,
+) -> list[Tensor]:
+    """Of float64 rows with a range of 1. A step below ``level`` makes no extremum.
+
+    The number of passes is found in ``dtype``.
+    """
+    samples = remainder.shape[-1]
+    # The mirrored period is even, so its spectrum is real. 4097 samples give a period of 8192.
+    period = torch.cat([remainder, remainder[:, 1:-1].flip(-1)], -1)
+    spectrum = torch.fft.rfft(period).real[:, 1:].contiguous()
+    found: list[Tensor] = []
+    for _ in range(modes):
+        if found:
+            remainder = remainder - found[-1]
+        extrema = turns(remainder, level).abs().sum(-1, keepdim=True, dtype=torch.int32).double()
+        half_length = 2 * (extrema.new_full((), stretch * samples) / extrema.clamp(min=1)).floor()
+        response = _mask_response(half_length, samples)
+        passes = _passes(spectrum.detach().to(dtype), response.to(dtype), tolerance, max_passes)
+        part = spectrum * (1 - response).log_().mul_(passes).exp_().mul_((extrema >= 2).double())
+        spectrum = spectrum - part
+        found.append(torch.fft.irfft(torch.nn.functional.pad(part, (1, 0)))[:, :samples])
+    return found
 
 
 def _half_angles(samples: int) -> np.ndarray:

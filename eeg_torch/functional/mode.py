@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from eeg_torch.functional.window import Window
-from eeg_torch.runtime.cpu import ranks
-from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.operations import operation
 
 _NEIGHBOURS = 48  # of the most frequent value, in sorted order
 _FINEST_STEP = 2**-20  # as a share of the largest magnitude: eight times the rounding of float32
@@ -19,24 +19,26 @@ _LONGER_THAN_CHANCE = 5
 
 def mode(window: Window) -> Tensor:
     ordered = window.sorted
-    smallest = ordered[..., 0]
-    if (found := on_cpu(ranks.mode, ordered)) is None:
-        return _by_runs(ordered)
+    first, repeats = _longest_run(ordered.detach()).split(1, -1)
+    if not use_cpu_path(ordered):
+        # Torch's sort puts NaN last.
+        return _unless_by_chance(ordered, first, repeats).masked_fill(ordered[..., -1].isnan(), torch.nan)
+    # Few windows are in doubt, and a CPU can pick those out without waiting.
+    found, smallest = ordered.gather(-1, first.clamp(max=window.length - 1)).squeeze(-1), ordered[..., 0]
     if (doubtful := (found != smallest) & ~(_is_whole(found) & _is_whole(smallest))).any():
-        rows, own = ordered[doubtful], found[doubtful].unsqueeze(-1)
-        first, beyond = (torch.searchsorted(rows, own, side=side) for side in ("left", "right"))
-        found[doubtful] = _unless_by_chance(rows, first, beyond - first)
+        found[doubtful] = _unless_by_chance(ordered[doubtful], first[doubtful], repeats[doubtful])
     return window.keep_nan(found)
 
 
-def _by_runs(ordered: Tensor) -> Tensor:
-    values = ordered.detach().contiguous()
+@operation
+def _longest_run(ordered: Tensor) -> Tensor:
+    """(..., 2): where the first of the longest runs of equal values begins, and its length."""
+    values = ordered.contiguous()
     ends = torch.searchsorted(values, values, right=True, out_int32=True)
     places = torch.arange(values.shape[-1], device=values.device, dtype=torch.int32)
     # max takes the first of equal runs on every device, and that is the smallest value.
-    repeats, first = ends.sub_(places).max(-1, keepdim=True)
-    # A sort puts NaN last.
-    return _unless_by_chance(ordered, first, repeats).masked_fill(values[..., -1].isnan(), torch.nan)
+    repeats, first = ends.sub_(places).max(-1)
+    return torch.stack([first, repeats], -1)
 
 
 def _is_whole(values: Tensor) -> Tensor:

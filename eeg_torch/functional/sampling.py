@@ -11,7 +11,7 @@ from eeg_torch.errors import EEGTorchError, require_int, require_number
 from eeg_torch.functional.inputs import as_signal, signal_transform, widened
 from eeg_torch.functional.window import Window, split_windows
 from eeg_torch.runtime.constants import constant
-from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.operations import operation
 
 
 def sample_size(population: int, *, z: float = 2.58, proportion: float = 0.5, margin: float = 0.01) -> int:
@@ -41,11 +41,12 @@ def random_sample(x: Tensor, sizes: list[int], draws: list[int], *, seed: int = 
                 f"A sample of {size} cannot be drawn from {available} values: that is the most."
             )
     index = constant(x, _stages, x.shape[-1], tuple(sizes), tuple(draws), _checked(seed))
-    if use_cpu_path(x):
-        drawn = torch.from_numpy(x.numpy(force=True).take(index.flatten().numpy(), -1, mode="wrap"))
-    else:
-        drawn = x.gather(-1, index.flatten().expand(*x.shape[:-1], -1))
-    return drawn.unflatten(-1, index.shape)
+    return _take_samples(x, index.flatten()).unflatten(-1, index.shape)
+
+
+@operation
+def _take_samples(x: Tensor, index: Tensor) -> Tensor:
+    return x.gather(-1, index.expand(*x.shape[:-1], -1))
 
 
 def optimum_allocation(x: Tensor | ArrayLike, segments: int = 4, size: int | None = None) -> Tensor:

@@ -13,13 +13,13 @@ from eeg_torch.runtime.dispatch import use_cpu_path
 LEVEL = 1e-11
 
 
-def turns(rows: Tensor) -> Tensor:
+def turns(rows: Tensor, level: float = LEVEL) -> Tensor:
     """(row, time - 2) for the inner samples: 1 at a minimum, -1 at a maximum, else 0.
 
     ``rows`` are in units of the signal's range. A plateau turns at its last sample.
     """
     steps = rows.diff()
-    direction = (steps > LEVEL).to(torch.int8) - (steps < -LEVEL).to(torch.int8)
+    direction = (steps > level).to(torch.int8) - (steps < -level).to(torch.int8)
     if not (use_cpu_path(rows) and direction.all()):
         place = torch.arange(steps.shape[-1], device=rows.device)
         direction = direction.gather(-1, (place * direction.abs()).cummax(-1).values)

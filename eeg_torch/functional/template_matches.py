@@ -9,8 +9,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from eeg_torch.runtime.chunks import chunk_size, in_chunks
-from eeg_torch.runtime.cpu import matches as cpu_matches
-from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.operations import operation
 
 _WORD = 64
 LONGEST_TEMPLATE = 32
@@ -22,29 +21,28 @@ def count_matches(x: Tensor, tolerance: Tensor, length: int, memory_mb: float) -
 
     ``x`` is (..., time) and ``tolerance`` (...). The counts are (..., time - length + 1) and one shorter.
     """
-    samples = x.shape[-1]
-    rows = x.detach().reshape(-1, samples)
+    rows, radius = x.detach().reshape(-1, x.shape[-1]), tolerance.detach().reshape(-1, 1)
+    counts = _match_counts(rows, radius, length, memory_mb).unflatten(0, x.shape[:-1])
+    return counts[..., 0, :], counts[..., 1, :-1]
+
+
+@operation
+def _match_counts(rows: Tensor, radii: Tensor, length: int, memory_mb: float) -> Tensor:
+    """(row, 2, run), from (row, time) and (row, 1). The last count of the longer runs is zero."""
+    samples = rows.shape[-1]
     # Neighbouring words overlap by `length` places, so that no shift needs a bit of the next one.
-    starts = torch.arange(0, samples, _WORD - length, device=x.device)
+    starts = torch.arange(0, samples, _WORD - length, device=rows.device)
     blocks = starts.split(chunk_size(rows, samples * _BYTES_PER_WORD, memory_mb))
 
     def count(piece: Tensor, radius: Tensor) -> Tensor:
-        if (found := on_cpu(cpu_matches.count_matches, piece, radius, length)) is not None:
-            return found
         order, lowest, beyond = _ranges(piece.double(), radius.double())
         counts = piece.new_zeros(len(piece), 2, samples - length + 1, dtype=torch.int64)
         for block in blocks:
             _add_matches(counts, _near_places(order, lowest, beyond, block), length)
         return counts
 
-    counts = in_chunks(
-        count,
-        rows,
-        tolerance.detach().reshape(-1, 1),
-        bytes_each=samples * (len(blocks[0]) + 1) * _BYTES_PER_WORD,
-        memory_mb=memory_mb,
-    ).unflatten(0, x.shape[:-1])
-    return counts[..., 0, :], counts[..., 1, :-1]
+    each = samples * (len(blocks[0]) + 1) * _BYTES_PER_WORD
+    return in_chunks(count, rows, radii, bytes_each=each, memory_mb=memory_mb)
 
 
 def _ranges(rows: Tensor, radius: Tensor) -> tuple[Tensor, Tensor, Tensor]:

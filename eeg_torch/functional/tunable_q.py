@@ -5,7 +5,6 @@ Each sub-band is a weighted run of the signal's own DFT bins, so one FFT serves 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -18,25 +17,9 @@ from eeg_torch.errors import EEGTorchError, require_flag, require_int, require_n
 from eeg_torch.functional import fourier
 from eeg_torch.functional.inputs import as_bands, offset_of, signal_transform
 from eeg_torch.runtime.constants import constant
-from eeg_torch.runtime.cpu import fourier as fourier_cpu
-from eeg_torch.runtime.cpu.rows import map_rows
-from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.filter_banks import SubBand, TunableQBank
+from eeg_torch.runtime.operations import operation
 from eeg_torch.runtime.precision import full_precision
-
-
-@dataclass(frozen=True, eq=False)
-class _SubBand:
-    """``length`` samples whose spectrum is ``weights`` times the signal's, from bin ``start`` on."""
-
-    start: int
-    weights: np.ndarray
-    length: int
-    # The radix-2 form lengthens the spectrum; the signal's Nyquist bin has to stay the last one.
-    moves_nyquist: bool
-
-    @property
-    def bins(self) -> slice:
-        return slice(self.start, self.start + len(self.weights))
 
 
 def tqwt_max_levels(length: int, q: float, redundancy: float) -> int:
@@ -64,23 +47,24 @@ def tqwt(
     β = 2 / (q + 1) and α = 1 − β / redundancy, sub-band j has 2·round(β·α^(j−1)·N / 2) of the N samples, and
     the residue 2·round(α^J·N / 2). Together they hold the signal's energy.
     """
-    size, bands = _checked_plan(x.shape[-1], q, redundancy, levels, radix2)
-    offset = offset_of(x)
+    return tunable_q_bands(x, tqwt_bank(x.shape[-1], q, redundancy, levels, radix2))
+
+
+@operation
+def tunable_q_bands(x: Tensor, bank: TunableQBank) -> list[Tensor]:
+    size, offset = bank.size, offset_of(x)
     if size > x.shape[-1]:
-        x = pad(x, (0, size - x.shape[-1])) if radix2 else torch.cat([x, x[..., -1:]], -1)
-    offset_gain = math.sqrt(size / bands[-1].length)
-    if use_cpu_path(x):
-        return _on_cpu(x, offset, offset_gain, bands)
+        x = pad(x, (0, size - x.shape[-1])) if bank.radix2 else torch.cat([x, x[..., -1:]], -1)
     spectrum = fourier.rfft(x - offset)
     results = []
-    for band in bands:
+    for band in bank.bands:
         part = spectrum[..., band.bins] * constant(x, _analysis_weights, band, size)
         if band.moves_nyquist:
             part = torch.cat(
                 [pad(part[..., :-1], (0, band.length // 2 + 1 - part.shape[-1])), part[..., -1:]], -1
             )
         results.append(fourier.irfft(part, band.length))
-    results[-1] = results[-1].add(offset, alpha=offset_gain)
+    results[-1] = results[-1].add(offset, alpha=bank.offset_gain)
     return results
 
 
@@ -90,8 +74,9 @@ def itqwt(
 ) -> Tensor:
     """Invert `tqwt`, given its settings and the signal's ``length``."""
     signals, dtype = as_bands(subbands)
-    size, bands = _checked_plan(require_int("length", length), q, redundancy, len(signals) - 1, radix2)
-    found, expected = [signal.shape[-1] for signal in signals], [band.length for band in bands]
+    bank = tqwt_bank(require_int("length", length), q, redundancy, len(signals) - 1, radix2)
+    size, bands = bank.size, bank.bands
+    found, expected = [signal.shape[-1] for signal in signals], bank.lengths
     if found != expected:
         raise EEGTorchError(
             f"The sub-bands have lengths {found}, but q={q:g}, redundancy={redundancy:g}, length={length} "
@@ -113,25 +98,7 @@ def itqwt(
         spectrum = part if spectrum is None else spectrum + part
     assert spectrum is not None
     restored = fourier.irfft(spectrum, size)[..., :length]
-    return restored.add(offset, alpha=math.sqrt(bands[-1].length / size)).to(dtype)
-
-
-def _on_cpu(x: Tensor, offset: Tensor, offset_gain: float, bands: Sequence[_SubBand]) -> list[Tensor]:
-    weights = [constant(x, _paired_weights, band).numpy() for band in bands]
-
-    def work(rows: np.ndarray, level: np.ndarray, *results: np.ndarray) -> None:
-        spectrum = fourier_cpu.rfft(np.subtract(rows, level, order="C"))
-        for band, weight, result in zip(bands, weights, results, strict=True):
-            part = np.empty((len(rows), band.length // 2 + 1), spectrum.dtype)
-            count = len(band.weights)
-            np.multiply(spectrum[:, band.bins].view(rows.dtype), weight, out=part[:, :count].view(rows.dtype))
-            part[:, count:] = 0
-            if band.moves_nyquist:
-                part[:, [count - 1, -1]] = part[:, [-1, count - 1]]
-            fourier_cpu.irfft(part, out=result)
-        results[-1][:] += level * offset_gain
-
-    return map_rows(work, [x, offset], [(band.length,) for band in bands])
+    return restored.add(offset, alpha=1 / bank.offset_gain).to(dtype)
 
 
 def scalings(q: float, redundancy: float) -> tuple[float, float]:
@@ -160,9 +127,7 @@ def _level_lengths(size: int, alpha: float, beta: float) -> tuple[tuple[int, int
     return tuple(lengths)
 
 
-def _checked_plan(
-    length: int, q: float, redundancy: float, levels: int, radix2: bool
-) -> tuple[int, tuple[_SubBand, ...]]:
+def tqwt_bank(length: int, q: float, redundancy: float, levels: int, radix2: bool) -> TunableQBank:
     size = padded_length(length, require_flag("radix2", radix2))
     alpha, beta = scalings(q, redundancy)
     most = len(_level_lengths(size, alpha, beta))
@@ -172,13 +137,13 @@ def _checked_plan(
             f"redundancy={redundancy:g}: the largest allowed is {most}. "
             f"Use {'fewer levels, ' if most else ''}a longer signal, a lower q or a higher redundancy."
         )
-    return size, _plan(size, alpha, beta, int(levels), radix2)
+    return _bank(size, alpha, beta, int(levels), radix2)
 
 
 @lru_cache(maxsize=64)
-def _plan(size: int, alpha: float, beta: float, levels: int, radix2: bool) -> tuple[_SubBand, ...]:
+def _bank(size: int, alpha: float, beta: float, levels: int, radix2: bool) -> TunableQBank:
     passed = np.ones(size // 2 + 1)
-    bands: list[_SubBand] = []
+    bands: list[SubBand] = []
     for length, low, high in _level_lengths(size, alpha, beta)[:levels]:
         start = (length - high) // 2
         cosine = np.cos(np.linspace(0, np.pi, low // 2 - start + 1))
@@ -186,21 +151,16 @@ def _plan(size: int, alpha: float, beta: float, levels: int, radix2: bool) -> tu
         weights = passed[start:].copy()
         weights[: len(fall)] *= fall[::-1]
         samples = padded_length(high, radix2)
-        bands.append(_SubBand(start, weights, samples, moves_nyquist=not bands and samples > high))
+        bands.append(SubBand(start, weights, samples, moves_nyquist=not bands and samples > high))
         passed = passed[: low // 2 + 1]
         passed[start:] *= fall
-    return (*bands, _SubBand(0, passed, padded_length(low, radix2), moves_nyquist=False))
+    return TunableQBank(size, radix2, (*bands, SubBand(0, passed, padded_length(low, radix2))))
 
 
-def _paired_weights(band: _SubBand) -> np.ndarray:
-    """The weights for real and imaginary parts side by side: half the work of a complex product."""
-    return band.weights.repeat(2)
-
-
-def _analysis_weights(band: _SubBand, size: int) -> np.ndarray:
+def _analysis_weights(band: SubBand, size: int) -> np.ndarray:
     """The weights, with the factor that makes both DFTs unitary."""
     return band.weights * math.sqrt(band.length / size)
 
 
-def _synthesis_weights(band: _SubBand, size: int) -> np.ndarray:
+def _synthesis_weights(band: SubBand, size: int) -> np.ndarray:
     return band.weights * math.sqrt(size / band.length)

@@ -13,8 +13,8 @@ from eeg_torch.errors import EEGTorchError, require_choice, require_int
 from eeg_torch.functional import wavelets
 from eeg_torch.functional.inputs import as_bands, offset_of, signal_transform
 from eeg_torch.runtime.constants import constant
-from eeg_torch.runtime.cpu import wavelets as wavelet_cpu
-from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.filter_banks import WaveletBank
+from eeg_torch.runtime.operations import operation
 from eeg_torch.runtime.precision import full_precision
 
 # A gain below this is the rounding error of a sum of taps that is zero.
@@ -38,13 +38,16 @@ def dwt(x: Tensor, wavelet: str = "db4", levels: int = 5, mode: str = "symmetric
     symmetric, reflect, zero, periodic or periodization. A signal may be shorter than the filter, but past
     ``pywt.dwt_max_level`` the padding affects every coefficient.
     """
-    options = _checked(x.shape[-1], wavelet, levels, mode)
-    rows = x.reshape(-1, x.shape[-1])
+    return wavelet_bands(x, dwt_bank(x.shape[-1], wavelet, levels, mode))
+
+
+@operation
+def wavelet_bands(x: Tensor, bank: WaveletBank) -> list[Tensor]:
+    rows = x.reshape(-1, bank.size)
     offset = offset_of(rows)
-    gains = _band_gains(rows, *options)
-    if (bands := on_cpu(wavelet_cpu.dwt, rows, offset, gains, *options)) is None:
-        bands = _analyse(rows - offset, *options)
-        bands = [band.addcmul(offset, gain) for band, gain in zip(bands, gains, strict=True)]
+    gains = constant(rows, _offset_gains, bank).split([len(gain) for gain in bank.offset_gains])
+    bands = _analyse(rows - offset, bank.wavelet, len(gains) - 1, bank.mode)
+    bands = [band.addcmul(offset, gain) for band, gain in zip(bands, gains, strict=True)]
     return [band.reshape(*x.shape[:-1], band.shape[-1]) for band in bands]
 
 
@@ -79,12 +82,10 @@ def idwt(
 def dwt_bands(x: Tensor, wavelet: str = "db4", levels: int = 5, mode: str = "symmetric") -> Tensor:
     """``(..., time)`` to ``(..., band, time)``: each band of `dwt` reconstructed alone. They sum to ``x``."""
     length = x.shape[-1]
-    wavelet, levels, mode = options = _checked(length, wavelet, levels, mode)
+    bank = dwt_bank(length, wavelet, levels, mode)
+    options = bank.wavelet, int(levels), mode
     rows = x.reshape(-1, length)
-    offset = offset_of(rows)
-    if (bands := on_cpu(wavelet_cpu.dwt_bands, rows, offset, *options)) is None:
-        bands = _reconstruct(rows - offset, *options)
-        bands[:, 0] += offset
+    offset, bands = offset_of(rows), _reconstructed_bands(rows, bank)
     if _leaks(length, *options):
         if mode != "zero":
             # Rounded taps (dmey's above all) would put a ripple on a constant, and hide that it is flat.
@@ -93,14 +94,39 @@ def dwt_bands(x: Tensor, wavelet: str = "db4", levels: int = 5, mode: str = "sym
     return bands.reshape(*x.shape[:-1], levels + 1, length)
 
 
-def _checked(length: int, wavelet: str, levels: int, mode: str) -> tuple[str, int, str]:
+@operation
+def _reconstructed_bands(rows: Tensor, bank: WaveletBank) -> Tensor:
+    offset = offset_of(rows)
+    bands = _reconstruct(rows - offset, bank.wavelet, len(bank.lengths) - 1, bank.mode)
+    bands[:, 0] += offset
+    return bands
+
+
+def dwt_bank(length: int, wavelet: str, levels: int, mode: str) -> WaveletBank:
     most = dwt_max_levels(length, wavelet)
     if require_int("levels", levels) > most:
         raise EEGTorchError(
             f"levels={levels} is too many for a DWT of {length} samples: the largest allowed is {most}. "
             "Use fewer levels or a longer signal."
         )
-    return wavelet.lower(), int(levels), require_choice("mode", mode, wavelets.MODES)
+    return _bank(length, wavelet.lower(), int(levels), require_choice("mode", mode, wavelets.MODES))
+
+
+@lru_cache(maxsize=512)
+def _bank(length: int, wavelet: str, levels: int, mode: str) -> WaveletBank:
+    taps = wavelets.filter_length(wavelet)
+    lengths = wavelets.band_lengths(length, taps, levels, mode)
+    before = wavelets.analysis_padding(length, taps, mode)[0]
+    if mode == "zero":
+        edges = np.full((levels, 2 * before + 1), -1)
+    else:
+        edges = np.array(
+            [wavelets.padding_sources(n, before, before + 1, mode) for n in [*lengths[2:], length]]
+        )
+    filters = wavelets.analysis_filters(wavelet)[:, 0], wavelets.synthesis_filters(wavelet)
+    wrap, skip = wavelets.synthesis_padding(taps, mode)
+    gains = _offset_response(length, wavelet, levels, mode)
+    return WaveletBank(length, wavelet, mode, lengths, *filters, before, edges, wrap, skip, gains)
 
 
 def _padded(x: Tensor, before: int, after: int, mode: str) -> Tensor:
@@ -143,20 +169,16 @@ def _reconstruct(rows: Tensor, wavelet: str, levels: int, mode: str) -> Tensor:
     return stacked.unflatten(0, (levels + 1, len(rows))).transpose(0, 1).contiguous()
 
 
-def _band_gains(rows: Tensor, wavelet: str, levels: int, mode: str) -> list[Tensor]:
-    """What an offset of one adds to each band: a single value, unless zero padding makes steps of it."""
-    length = rows.shape[-1]
-    sizes = wavelets.band_lengths(length, wavelets.filter_length(wavelet), levels, mode)
-    gains = constant(rows, _offset_response, length, wavelet, levels, mode)
-    return list(gains.split(sizes if mode == "zero" else 1))
-
-
-def _offset_response(length: int, wavelet: str, levels: int, mode: str) -> np.ndarray:
+def _offset_response(length: int, wavelet: str, levels: int, mode: str) -> tuple[np.ndarray, ...]:
     if mode == "zero":
-        return torch.cat(_analyse(_ones(length), wavelet, levels, mode), -1)[0].numpy()
+        return tuple(band[0].numpy() for band in _analyse(_ones(length), wavelet, levels, mode))
     low, high = wavelets.analysis_filters(wavelet).sum((1, 2))
     high = high if abs(high) > _NO_GAIN else 0.0
-    return np.array([low**levels, *(high * low**level for level in reversed(range(levels)))])
+    return tuple(np.array([low**levels, *(high * low**level for level in reversed(range(levels)))])[:, None])
+
+
+def _offset_gains(bank: WaveletBank) -> np.ndarray:
+    return np.concatenate(bank.offset_gains)
 
 
 def _offset_leak(length: int, wavelet: str, levels: int, mode: str) -> np.ndarray:

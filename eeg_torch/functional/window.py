@@ -1,23 +1,18 @@
 """A batch of windows, and the intermediates that its measures share."""
 
 from collections.abc import Callable, Hashable
-from statistics import NormalDist
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_int
-from eeg_torch.functional.sorting import sorted_along_time
-from eeg_torch.runtime.cpu import ranks, sums
-from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.dispatch import portable_path
 from eeg_torch.runtime.lazy import lazy
 from eeg_torch.runtime.memory import DEFAULT_MEMORY_MB
+from eeg_torch.runtime.operations import operation
 
 Shared = TypeVar("Shared")
-
-# A shorter window is sorted in registers, which is quicker than a search for its quantiles.
-_FEWEST_SEARCHED = 100
 
 
 def split_windows(x: Tensor, windows: int, name: str = "The signal") -> Tensor:
@@ -39,6 +34,59 @@ def root(x: Tensor) -> Tensor:
         return x.sqrt()
     zero = x == 0
     return x.masked_fill(zero, 1).sqrt().masked_fill(zero, 0)
+
+
+class _Summary(NamedTuple):
+    minimum: Tensor
+    maximum: Tensor
+    rest: Tensor  # the mean, less the first sample
+    mean_abs: Tensor
+    second: Tensor  # central moments, in units of the range
+    third: Tensor
+    fourth: Tensor
+
+
+class Steps(NamedTuple):
+    """With d the steps, in units of the range. The spreads are sums of squares about their own mean."""
+
+    mean_abs: Tensor  # of d
+    first_spread: Tensor  # of d
+    second_spread: Tensor  # of the steps of d
+    pair_spread: Tensor  # of x[i] + x[i+1]
+
+
+@operation
+def sorted_along_time(x: Tensor) -> Tensor:
+    """NaN has no defined place."""
+    return x.sort(dim=-1).values
+
+
+@operation
+def _summary(x: Tensor) -> Tensor:
+    """(..., 7), as `_Summary` names them. Without a kernel, a window computes only those that it needs."""
+    with portable_path():
+        window = Window(x)
+        sums = window.minimum, window.maximum, window._rest_and_centred[0], window.mean_abs
+        return torch.stack([*sums, *map(window.moment, (2, 3, 4))], -1)
+
+
+@operation
+def _step_sums(x: Tensor, scale: Tensor, mean: Tensor) -> Tensor:
+    """(..., 4), as `Steps` names them. ``mean`` is that of x less its first sample."""
+    steps, shifted = x.diff(), x - x[..., :1]
+    pairs = shifted[..., 1:] + shifted[..., :-1] - 2 * mean[..., None]
+    spreads = [_spread(terms / scale[..., None]) for terms in (steps, steps.diff(), pairs)]
+    return torch.stack([steps.abs().mean(-1) / scale, *spreads], -1)
+
+
+def _spread(x: Tensor) -> Tensor:
+    return x.var(-1, correction=0) * x.shape[-1] if x.numel() else x.sum(-1)
+
+
+@operation
+def _ranked_pair(x: Tensor, rank: int, mean: Tensor, sd: Tensor, least: Tensor, most: Tensor) -> Tensor:
+    """(..., 2): the values of this rank and the next. With the rest, a kernel finds them without sorting."""
+    return sorted_along_time(x)[..., rank : rank + 2]
 
 
 class Window:
@@ -78,13 +126,14 @@ class Window:
         return sorted_along_time(self.values)
 
     @lazy
-    def _summary(self) -> sums.Summary | None:
-        return on_cpu(sums.summarise, self.values)
+    def _summary(self) -> _Summary | None:
+        found = _summary.by_kernel(self.values)
+        return None if found is None else _Summary(*found.unbind(-1))
 
     @lazy
-    def step_sums(self) -> sums.Steps | None:
-        """From a CPU's kernel, for two samples or more; else None."""
-        return self._summary and on_cpu(sums.step_sums, self.values, self.scale, self._summary.rest)
+    def step_sums(self) -> Steps:
+        self.require_length(2, "A measure of the steps between samples")
+        return Steps(*_step_sums(self.values, self.scale, self._rest).unbind(-1))
 
     @lazy
     def minimum(self) -> Tensor:
@@ -110,9 +159,13 @@ class Window:
         rest = self._summary.rest[..., None] if self._summary else shifted.mean(-1, keepdim=True)
         return rest.squeeze(-1), shifted.sub_(rest)
 
+    @property
+    def _rest(self) -> Tensor:
+        return self._summary.rest if self._summary else self._rest_and_centred[0]
+
     @lazy
     def mean(self) -> Tensor:
-        return self.values[..., 0] + (self._summary.rest if self._summary else self._rest_and_centred[0])
+        return self.values[..., 0] + self._rest
 
     @lazy
     def mean_abs(self) -> Tensor:
@@ -170,17 +223,9 @@ class Window:
         return value.clamp(max=self.maximum)
 
     def _searched(self, rank: int) -> Tensor | None:
-        is_worth_it = (
-            self.length >= _FEWEST_SEARCHED and rank + 1 < self.length and "sorted" not in vars(self)
-        )
-        if not (is_worth_it and self._summary and self._is_finite):
+        if "sorted" in vars(self) or not self._summary:
             return None
-        guess = self.mean.add(self.std(), alpha=NormalDist().inv_cdf((rank + 1) / self.length))
-        return on_cpu(ranks.neighbours_at, self.values, rank, guess, self.std(), self.minimum, self.maximum)
-
-    @lazy
-    def _is_finite(self) -> bool:
-        return bool(self.std().sum().isfinite())
+        return _ranked_pair.by_kernel(self.values, rank, self.mean, self.std(), self.minimum, self.maximum)
 
     def keep_nan(self, value: Tensor) -> Tensor:
         """``value``, but NaN for a window that holds one. Ranks and counts would hide it."""

@@ -7,17 +7,17 @@ import torch
 from torch import Tensor
 
 from eeg_torch.runtime.chunks import in_chunks
-from eeg_torch.runtime.cpu.columns import class_moments
-from eeg_torch.runtime.cpu.kernels import on_cpu
 from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.operations import operation
 
 _WORST_FLOAT32_CONDITION = 1000
 
 
 def mean_and_deviation(features: Tensor) -> tuple[Tensor, Tensor]:
     """Of each column, in float64."""
-    if found := moments_on_cpu(features, torch.zeros(len(features), dtype=torch.int64, device="cpu"), 1):
-        return found[1][0], (found[2][0] / len(features)).sqrt()
+    if features.dtype == torch.float32:
+        _, means, squares = class_moments(features, features.new_zeros(len(features), dtype=torch.int64), 1)
+        return means[0], (squares[0] / len(features)).sqrt()
     mean, deviation = by_columns(_mean_and_deviation, features)
     return mean, deviation
 
@@ -29,9 +29,24 @@ def by_columns(function: Callable[[Tensor], Tensor], features: Tensor) -> Tensor
     )
 
 
-def moments_on_cpu(features: Tensor, labels: Tensor, n_classes: int) -> tuple[Tensor, Tensor, Tensor] | None:
-    """The squares of float64 values could overflow, so those take the torch code."""
-    return on_cpu(class_moments, features, labels, n_classes) if features.dtype == torch.float32 else None
+@operation
+def class_moments(features: Tensor, labels: Tensor, n_classes: int) -> tuple[Tensor, Tensor, Tensor]:
+    """The (class, 1) counts, and the (class, column) means and sums of squares about them, in float64.
+
+    The table is float32, since the squares of float64 values could overflow.
+    """
+    members = (labels == torch.arange(n_classes, device=labels.device)[:, None]).double()
+    counts = members.sum(1, keepdim=True)
+
+    def moments(columns: Tensor) -> Tensor:
+        # Less one of its own rows, a class that is constant sums to exactly zero.
+        origins = columns[members.argmax(1)]
+        shifted = columns - origins[labels]
+        shifts = members @ shifted / counts.clamp(min=1)
+        return torch.cat([origins + shifts, members @ (shifted - shifts[labels]).square()])
+
+    means, squares = by_columns(moments, features).chunk(2)
+    return counts.long(), means, squares
 
 
 def mean_and_gain(features: Tensor) -> tuple[Tensor, Tensor]:

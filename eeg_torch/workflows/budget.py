@@ -1,10 +1,12 @@
-"""A verb keeps to its ``memory_mb``, and names the way out if its device runs out all the same."""
+"""A verb keeps to its ``memory_mb`` and ``kernels``, and says what to do if its device runs out of memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 from eeg_torch.devices import choose_device
+from eeg_torch.runtime.dispatch import choosing_kernels
 from eeg_torch.runtime.memory import within_memory
 
 Verb = TypeVar("Verb", bound=Callable[..., Any])
@@ -12,10 +14,17 @@ Verb = TypeVar("Verb", bound=Callable[..., Any])
 LESS_DATA = "Use fewer rows or features (window.overlap, features.pool)"
 
 
+@contextmanager
+def running(settings: Any) -> Iterator[None]:
+    device = choose_device(settings.device)
+    with within_memory(device, LESS_DATA, settings.memory_mb), choosing_kernels(settings.kernels):
+        yield
+
+
 def keeps_to_its_budget(verb: Verb) -> Verb:
     @wraps(verb)
     def run(settings: Any, *arguments: Any, **keywords: Any) -> Any:
-        with within_memory(choose_device(settings.device), LESS_DATA, settings.memory_mb):
+        with running(settings):
             return verb(settings, *arguments, **keywords)
 
     return cast(Verb, run)

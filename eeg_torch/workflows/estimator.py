@@ -14,6 +14,7 @@ from eeg_torch.data.sets.memory import is_bare
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.interop.checks import checked_signals
 from eeg_torch.registry import Spec, given
+from eeg_torch.workflows.budget import running
 from eeg_torch.workflows.keywords import settings_of
 from eeg_torch.workflows.predict import predict
 from eeg_torch.workflows.settings import TrainSettings
@@ -27,6 +28,8 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
     reaches into them as ``head__k`` or ``features__wavelet``. With ``window``, a row gets the mean
     probabilities of its windows. ``model_`` is the fitted ``Model``.
     """
+
+    kernels: str | None = None  # An estimator that an earlier release pickled has none of its own.
 
     def __init__(
         self,
@@ -45,6 +48,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         seed: int = 0,
         device: str = "auto",
         memory_mb: float = 512,
+        kernels: str | None = None,
     ) -> None:
         self.sfreq = sfreq
         self.channels = channels
@@ -60,6 +64,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         self.seed = seed
         self.device = device
         self.memory_mb = memory_mb
+        self.kernels = kernels
 
     def set_params(self, **params: Any) -> Self:
         nested = {key: params.pop(key) for key in list(params) if "__" in key}
@@ -85,10 +90,11 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         settings = settings_of(TrainSettings, "train", keys, signals, labels, groups)
         if settings.detection is not None:
             raise EEGTorchError("A detector classifies no rows alone. Train it with et.train.")
-        rows = labelled_rows(settings)
-        with training_networks(settings, rows) as notes:
-            # On the CPU, so that a pickle holds no tensor on a GPU.
-            self.model_ = rows.fit(settings.pipeline, settings.seed)[0].cpu()
+        with running(settings):
+            rows = labelled_rows(settings)
+            with training_networks(settings, rows) as notes:
+                # On the CPU, so that a pickle holds no tensor on a GPU.
+                self.model_ = rows.fit(settings.pipeline, settings.seed)[0].cpu()
         self.model_.notes |= notes
         self.classes_ = classes
         if not is_bare(X):
@@ -98,10 +104,12 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         check_is_fitted(self)
         signals = self._rows(X, fitting=False)
-        keys: dict[str, Any] = {"device": self.device, "memory_mb": self.memory_mb, "progress": False}
+        keys: dict[str, Any] = given(
+            {"device": self.device, "memory_mb": self.memory_mb, "kernels": self.kernels}
+        )
         if is_bare(signals):
             keys |= {"sfreq": self.sfreq or self.model_.sfreq, "channels": self.channels}
-        lines = predict(self.model_, signals, **keys)
+        lines = predict(self.model_, signals, progress=False, **keys)
         by_row = lines.groupby("recording", sort=False)[[f"p_{name}" for name in self.model_.classes]]
         probabilities = by_row.mean().to_numpy(np.float64)
         return probabilities / probabilities.sum(1, keepdims=True)

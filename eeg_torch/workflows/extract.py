@@ -17,7 +17,7 @@ from eeg_torch.features.formats import check_ending, files_of, write_features
 from eeg_torch.features.subbands import subband_spec
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.files import refuse_overwrite
-from eeg_torch.workflows.budget import keeps_to_its_budget
+from eeg_torch.workflows.budget import keeps_to_its_budget, running
 from eeg_torch.workflows.keywords import settings_of
 from eeg_torch.workflows.progress import progress_bars
 from eeg_torch.workflows.settings import ExtractSettings
@@ -39,7 +39,7 @@ def extract(
     """
     settings = settings_of(ExtractSettings, "extract", keys, x, y, groups)
     file = settings.out and _free_file(settings.out, settings)
-    with progress_bars(progress) as bars, closing(_parts(settings, bars)) as parts:
+    with running(settings), progress_bars(progress) as bars, closing(_parts(settings, bars)) as parts:
         if file is None:
             return joined(parts)
         # The file is written while later parts are computed.

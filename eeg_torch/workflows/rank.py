@@ -24,7 +24,7 @@ from eeg_torch.report.results import read_predictions
 from eeg_torch.spreadsheet import write_csv
 
 _LEVEL = 0.05
-_NOT_OPTIONS = ("out", "overwrite", "device", "memory_mb", "cache", "report")
+_NOT_OPTIONS = ("out", "overwrite", "device", "memory_mb", "kernels", "cache", "report")
 _GROUPS = ("data", "features", "head")
 
 

@@ -31,6 +31,7 @@ from eeg_torch.models.pipeline import Pipeline
 from eeg_torch.models.tuning import Tuning
 from eeg_torch.plugins import import_plugins
 from eeg_torch.registry import Spec, given
+from eeg_torch.runtime.dispatch import kernel_choice
 from eeg_torch.sections import require_section, typed
 
 
@@ -43,6 +44,7 @@ class Settings:
     data: DataChoice | StoredRows  # a file of conf/data, with its options
     device: str = "auto"  # auto, cpu, cuda or cuda:N
     memory_mb: float | None = None  # working memory; by default 512 on a CPU, and half of what a GPU has free
+    kernels: str | None = None  # auto, or off for the torch code alone; by default $EEG_TORCH_KERNELS or auto
     out: Path | None = None  # a folder, or a file for extract and predict; by default under outputs/
     overwrite: bool = False  # whether existing results may be replaced
     plugins: Sequence[str] = ()  # your own modules or .py files, which register parts
@@ -69,6 +71,8 @@ class Settings:
         choose_device(self.device)
         if self.memory_mb is not None:
             require_number("memory_mb", self.memory_mb, above=0)
+        if self.kernels is not None:
+            kernel_choice(self.kernels)
         require_flag("overwrite", self.overwrite)
         require_choice("unreadable", self.unreadable, ("error", "skip"))
 

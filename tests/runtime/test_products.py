@@ -4,6 +4,7 @@ import pytest
 import torch
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from eeg_torch.functional.products import matmul
 from eeg_torch.runtime.cpu import products
 from eeg_torch.runtime.threads import map_chunks
 
@@ -15,12 +16,12 @@ def test_a_product_equals_torchs(shape, dtype, two_threads, monkeypatch, device)
     monkeypatch.setattr(products, "_FEWEST_FOR_EACH_THREAD", 0)
     left = torch.randint(-5, 6, shape, generator=torch.Generator().manual_seed(0)).to(device, dtype)
     for right in (left.mT, left.flip(-1).mT[..., :7]):
-        assert torch.equal(products.matmul(left, right), left @ right)
+        assert torch.equal(matmul(left, right), left @ right)
 
 
 def test_a_product_carries_gradients():
     left, right = torch.ones(2, 3), torch.ones(3, 4, requires_grad=True)
-    products.matmul(left, right).sum().backward()
+    matmul(left, right).sum().backward()
     assert torch.equal(right.grad, torch.full((3, 4), 2.0))
 
 

@@ -9,23 +9,25 @@ from torch.nn.functional import pad
 
 from eeg_torch.errors import require_int
 from eeg_torch.features.parts import FlatValue, register_measure
-from eeg_torch.functional.window import Window
+from eeg_torch.functional.window import Window, sorted_along_time
 from eeg_torch.runtime.constants import constant
-from eeg_torch.runtime.cpu import ranks, sums
-from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.operations import operation
 
 
 def _log_square(c: float) -> float:
     return 2 * math.log(abs(c)) if c else 0.0
 
 
-def _log_square_sums(window: Window) -> Tensor:
-    """(..., 2): Σ ln x², and Σ x²·ln x²."""
-    if (found := on_cpu(sums.log_square_sums, window.values)) is not None:
-        return found
-    magnitude = window.values.abs()
+@operation
+def _log_square_sums(x: Tensor) -> Tensor:
+    """(..., 2): Σ ln x² and Σ x²·ln x², where zeros add nothing."""
+    magnitude = x.abs()
     logarithms = magnitude.masked_fill(magnitude == 0, 1).log()
-    return 2 * torch.stack([logarithms.sum(-1), (window.values.square() * logarithms).sum(-1)], -1)
+    return 2 * torch.stack([logarithms.sum(-1), (x.square() * logarithms).sum(-1)], -1)
+
+
+def _logarithms(window: Window) -> Tensor:
+    return _log_square_sums(window.values)
 
 
 @register_measure(
@@ -35,7 +37,7 @@ def _log_square_sums(window: Window) -> Tensor:
     flat=FlatValue("−n·c²·ln c²", lambda c, n: -n * c**2 * _log_square(c)),
 )
 def shannon_entropy(window: Window) -> Tensor:
-    return -window.shared(_log_square_sums)[..., 1]
+    return -window.shared(_logarithms)[..., 1]
 
 
 @register_measure(
@@ -45,7 +47,7 @@ def shannon_entropy(window: Window) -> Tensor:
     flat=FlatValue("n·ln c²", lambda c, n: n * _log_square(c)),
 )
 def log_energy_entropy(window: Window) -> Tensor:
-    return window.shared(_log_square_sums)[..., 0]
+    return window.shared(_logarithms)[..., 0]
 
 
 def _dither(samples: int) -> np.ndarray:
@@ -53,17 +55,17 @@ def _dither(samples: int) -> np.ndarray:
     return np.random.RandomState(0).uniform(-0.5, 0.5, samples)
 
 
-def _untied(window: Window) -> tuple[Tensor, Tensor]:
+def _untied(ordered: Tensor, dither: Tensor) -> tuple[Tensor, Tensor]:
     """The sorted samples in float64, with equal ones scattered over the resolution; and that resolution.
 
     The estimator expects randomly placed values: even spacing would raise it by 0.13 nats at k=11.
     """
-    gaps = window.sorted.diff()
+    gaps, spans = ordered.diff(), ordered[..., -1:] - ordered[..., :1]
     tied = gaps == 0
-    resolution = torch.where(tied, window.scale.unsqueeze(-1), gaps).amin(-1, keepdim=True).double()
-    dither = constant(gaps, _dither, window.length) * (pad(tied, (1, 0)) | pad(tied, (0, 1)))
-    above_least = window.sorted - window.sorted[..., :1].double()
-    return window.derive(above_least.addcmul_(resolution, dither)).sorted, resolution
+    resolution = torch.where(tied, spans.masked_fill(spans == 0, 1), gaps).amin(-1, keepdim=True).double()
+    shifts = dither * (pad(tied, (1, 0)) | pad(tied, (0, 1)))
+    above_least = ordered - ordered[..., :1].double()
+    return sorted_along_time(above_least.addcmul_(resolution, shifts)), resolution
 
 
 @register_measure(
@@ -76,15 +78,15 @@ def _untied(window: Window) -> tuple[Tensor, Tensor]:
 def knn_entropy(window: Window, k: int = 11) -> Tensor:
     k, n = require_int("The k of knn_entropy", k), window.length
     window.require_length(k + 1, f"knn_entropy with k={k}")
-    mean_log = on_cpu(ranks.mean_log_radius, window.sorted, _dither(n), k)
-    if mean_log is None:
-        mean_log = _mean_log_radius(window, k)
+    mean_log = _mean_log_radius(window.sorted, constant(window.values, _dither, n), k)
     digamma_difference = math.fsum(1 / i for i in range(k, n))
     return window.keep_nan(window.unless_flat(mean_log + math.log(2) + digamma_difference))
 
 
-def _mean_log_radius(window: Window, k: int) -> Tensor:
-    n, (ordered, resolution) = window.length, window.shared(_untied)
+@operation
+def _mean_log_radius(values: Tensor, dither: Tensor, k: int) -> Tensor:
+    """In float64: the mean ln of each sorted value's distance to its k-th nearest, with ties scattered."""
+    n, (ordered, resolution) = values.shape[-1], _untied(values, dither)
     # With its k nearest, a value makes a run in sorted order: the first centred above it, or the last below.
     run = torch.searchsorted(ordered[..., :-k].lerp(ordered[..., k:], 0.5).detach(), ordered.detach())
     far = torch.full_like(resolution, torch.inf)

@@ -13,8 +13,7 @@ from eeg_torch.functional.fir_bands import band_energies
 from eeg_torch.functional.wavelet_transform import dwt
 from eeg_torch.functional.wavelets import filter_length, require_wavelet
 from eeg_torch.functional.window import Window
-from eeg_torch.runtime.cpu import sums
-from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.operations import operation
 
 _MOST_LEVELS = 6
 
@@ -77,9 +76,9 @@ def teager_kaiser_energy(window: Window, wavelet: str = "db4", levels: int | Non
     return Values(window.unless_flat(values), names)
 
 
+@operation
 def _teager_moments(band: Tensor) -> Tensor:
-    if band.shape[-1] > 2 and (found := on_cpu(sums.teager_moments, band)) is not None:
-        return found
+    """(..., 2): the mean and the SD of the inner samples' Teager energy."""
     energy = teager_energy(band)[..., 1:-1]
     mean = energy.mean(-1)
     deviation = torch.linalg.vector_norm(energy - mean.unsqueeze(-1), dim=-1)

@@ -11,8 +11,7 @@ from eeg_torch.features.parts import Values, register_measure
 from eeg_torch.functional.continuation import continued_frequencies, continued_spectrum
 from eeg_torch.functional.window import Window
 from eeg_torch.runtime.constants import constant
-from eeg_torch.runtime.cpu.kernels import on_cpu
-from eeg_torch.runtime.cpu.sums import envelope_means
+from eeg_torch.runtime.operations import operation
 
 _OCTAVES = 7  # from 1 Hz
 # A band's SD in octaves, as a share of the distance between bands, and how many of them it reaches up.
@@ -36,13 +35,12 @@ def _sines(window: Window) -> Tensor:
     return continued_spectrum(window.unit).imag.contiguous()
 
 
-def _envelope_means(sines: Tensor, gains: Tensor, points: int) -> Tensor:
+@operation
+def _envelope_means(sines: Tensor, gains: Tensor, points: int, floor: float) -> Tensor:
     """(..., 4): the means of p, √p, p² and ln p, with p the power of the band's analytic signal."""
-    if (found := on_cpu(envelope_means, sines, gains, points, _FLOOR**2)) is not None:
-        return found
     # The FFT of real weights is that signal but for its phase. The period's second half is the continuation.
     analytic = torch.fft.rfft(sines[..., : len(gains)] * gains, points)[..., :-1]
-    power = torch.view_as_real(analytic).square().sum(-1).add_(_FLOOR**2)
+    power = torch.view_as_real(analytic).square().sum(-1).add_(floor)
     return torch.stack(
         [power.mean(-1), power.sqrt().mean(-1), power.square().mean(-1), power.log().mean(-1)], -1
     )
@@ -70,7 +68,7 @@ def band_envelopes(window: Window, per_octave: int = 4) -> Values:
         bins = min(window.length, math.ceil(top * window.length) + 1)
         gains = constant(sines, _response, window.length, window.sfreq, centre, width, bins)
         points = max(_FEWEST_POINTS, 1 << (bins - 2).bit_length())  # a slow band needs few
-        means.append(_envelope_means(sines, gains[:points], points))
+        means.append(_envelope_means(sines, gains[:points], points, _FLOOR**2))
     power, size, square, logarithm = torch.stack(means, -2).unbind(-1)
     levels = torch.stack([power.log(), logarithm], -1) / 2
     shapes = torch.stack([power.sqrt() / size, square / power / power], -1).log()

@@ -14,8 +14,7 @@ from eeg_torch.functional.reductions import power_law_exponent, ratio, running_s
 from eeg_torch.functional.window import Window, root
 from eeg_torch.runtime.chunks import in_chunks
 from eeg_torch.runtime.constants import constant
-from eeg_torch.runtime.cpu import scaling
-from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.operations import operation
 
 
 @register_measure(
@@ -62,10 +61,15 @@ def higuchi_fd(window: Window, kmax: int | None = None, skip_last: bool = False)
     x, n = window.values, window.length
     strides = tuple(range(1, limited(window, "The kmax of higuchi_fd", kmax, 10, (n - spare) // 2, 2) + 1))
     weights = constant(x, _higuchi_weights, n, len(strides), skip_last)
-    if (lengths := on_cpu(scaling.curve_lengths, x, weights)) is None:
-        lengths = torch.stack([(x[..., k:] - x[..., :-k]).abs_() @ weights[k - 1, :-k] for k in strides], -1)
-    relative = lengths / window.scale.unsqueeze(-1)
+    relative = _curve_lengths(x, weights) / window.scale.unsqueeze(-1)
     return window.unless_flat(-power_law_exponent(strides, relative), 1)
+
+
+@operation
+def _curve_lengths(x: Tensor, weights: Tensor) -> Tensor:
+    """(..., k): Σ weights[k − 1, i]·abs(x[i+k] − x[i])."""
+    lengths = [(x[..., k:] - x[..., :-k]).abs_() @ own[:-k] for k, own in enumerate(weights, 1)]
+    return torch.stack(lengths, -1)
 
 
 def _hurst_spans(samples: int) -> tuple[int, ...]:
@@ -105,6 +109,18 @@ def _rescaled_range(rows: Tensor, span: int) -> tuple[Tensor, Tensor]:
     return (rescaled @ degrees).sum(-1), varying.sum((-2, -1))
 
 
+@operation
+def _mean_rescaled_ranges(x: Tensor, spans: tuple[int, ...], memory_mb: float) -> Tensor:
+    """(..., span) in float64, over every beginning of every stretch that is not constant."""
+
+    def mean_ranges(rows: Tensor) -> Tensor:
+        rows = rows.double()
+        sums, counts = zip(*(_rescaled_range(rows, span) for span in spans), strict=True)
+        return ratio(torch.stack(sums, -1), torch.stack(counts, -1).double())
+
+    return in_chunks(mean_ranges, x, bytes_each=96 * x.shape[-1], keep=1, memory_mb=memory_mb)
+
+
 def _corrections(spans: tuple[int, ...]) -> np.ndarray:
     return np.array([math.sqrt(span) / _range_of_noise(span) for span in spans])
 
@@ -119,16 +135,7 @@ def _corrections(spans: tuple[int, ...]) -> np.ndarray:
 def hurst_exp(window: Window) -> Tensor:
     window.require_length(3, "hurst_exp")
     spans = _hurst_spans(window.length)
-
-    def mean_ranges(rows: Tensor) -> Tensor:
-        rows = rows.double()
-        sums, counts = zip(*(_rescaled_range(rows, span) for span in spans), strict=True)
-        return ratio(torch.stack(sums, -1), torch.stack(counts, -1).double())
-
-    if (ranges := on_cpu(scaling.mean_rescaled_ranges, window.values, spans)) is None:
-        ranges = in_chunks(
-            mean_ranges, window.values, bytes_each=96 * window.length, keep=1, memory_mb=window.memory_mb
-        )
+    ranges = _mean_rescaled_ranges(window.values, spans, window.memory_mb)
     return power_law_exponent(spans, ranges * constant(ranges, _corrections, spans))
 
 

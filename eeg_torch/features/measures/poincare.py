@@ -5,18 +5,15 @@ import math
 from torch import Tensor
 
 from eeg_torch.features.parts import register_measure
-from eeg_torch.functional.window import Window
+from eeg_torch.functional.window import Window, root
 
 _SOURCE = "Brennan et al. 2001"
 
 
 def _semi_axis(window: Window, sign: int) -> Tensor:
     window.require_length(2, "A Poincaré plot")
-    if found := window.step_sums:
-        spread = found.first_spread if sign < 0 else found.pair_spread
-        return (spread / (2 * max(window.length - 2, 1))).sqrt() * window.scale
-    x = window.centred
-    return window.derive(x[..., 1:].add(x[..., :-1], alpha=sign)).std() / math.sqrt(2)
+    spread = window.step_sums.first_spread if sign < 0 else window.step_sums.pair_spread
+    return root(spread / (2 * max(window.length - 2, 1))) * window.scale
 
 
 @register_measure("poincare_sd1", formula="std(x[i+1] − x[i]) / √2", source=_SOURCE, flat=0)

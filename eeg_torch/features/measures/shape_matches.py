@@ -18,9 +18,9 @@ from eeg_torch.functional.reductions import ratio
 from eeg_torch.functional.window import Window, root
 from eeg_torch.runtime.chunks import chunk_size
 from eeg_torch.runtime.constants import constant
-from eeg_torch.runtime.cpu.kernels import on_cpu
-from eeg_torch.runtime.cpu.matches import POINTS, mean_matches
+from eeg_torch.runtime.operations import operation
 
+POINTS = 11
 _LEAST_MATCH = 0.45
 # The time between a shape's points, in s, is a power of two of samples within these.
 _SHORTEST_STEP, _LONGEST_STEP = 1 / 350, 1 / 5.4
@@ -53,17 +53,40 @@ def _at_one_scale(signals: Tensor, shapes: Tensor, dilation: int, source: int, m
     if signals.shape[-1] < needed:
         signals = signals[:, constant(signals, _mirrored, signals.shape[-1], needed)]
     width, hop = max(1, dilation // 2), max(1, dilation // _STARTS_PER_STEP)
-    step, positive = dilation // hop, shapes[: len(shapes) // 2]
-    if (found := on_cpu(mean_matches, signals, positive, source, width, hop, step, _LEAST_MATCH)) is not None:
-        return found
+    return _mean_matches(signals, shapes, source, width, hop, dilation // hop, _LEAST_MATCH, memory_mb)
+
+
+@operation
+def _mean_matches(
+    signals: Tensor,
+    shapes: Tensor,
+    source: int,
+    width: int,
+    hop: int,
+    step: int,
+    least: float,
+    memory_mb: float,
+) -> Tensor:
+    """(signal, shape), on the signals or, with a ``source`` of 1, on their steps.
+
+    Means of ``width`` samples are taken every ``hop`` samples, and a snippet holds every ``step``-th of them.
+    """
     if source:
         signals = signals.diff()
     if width > 1:
         signals = avg_pool1d(signals.unsqueeze(1), width, hop).squeeze(1)
-    return _mean_matches(signals.unfold(-1, (POINTS - 1) * step + 1, 1)[..., ::step].mT, shapes, memory_mb)
+    snippets = signals.unfold(-1, (POINTS - 1) * step + 1, 1)[..., ::step].mT
+    starts = chunk_size(snippets, (len(shapes) + 3 * POINTS) * snippets.dtype.itemsize, memory_mb)
+    sums = torch.cat(
+        [
+            reduce(torch.add, (_weighted_sums(piece, shapes, least) for piece in rows.split(starts, -1)))
+            for rows in snippets.split(max(1, starts // snippets.shape[-1]))
+        ]
+    )
+    return ratio(sums[:, :-1], sums[:, -1:])
 
 
-def _weighted_sums(snippets: Tensor, shapes: Tensor) -> Tensor:
+def _weighted_sums(snippets: Tensor, shapes: Tensor, least: float) -> Tensor:
     """(signal, shape + 1): the sums of the weighted matches, and last the sum of the weights."""
     centred = snippets - snippets.mean(1, keepdim=True)
     # The floor keeps a flat stretch at a correlation of zero, and its gradient finite.
@@ -72,22 +95,11 @@ def _weighted_sums(snippets: Tensor, shapes: Tensor) -> Tensor:
     # With the weights as one more point, one product gives weight × (r − least match). Snippet 0 is empty.
     weighted = pad(centred / weights, (1, 0, 0, 1))
     weighted[:, -1:, 1:] = weights
-    margins = (pad(shapes, (0, 1), value=-_LEAST_MATCH) @ weighted).flatten(0, 1)
+    margins = (pad(shapes, (0, 1), value=-least) @ weighted).flatten(0, 1)
     # Against that snippet, this loss is the mean of max(margin, 0), in one pass over the largest tensor.
     empty = margins.new_zeros(len(margins), dtype=torch.int64)
     sums = multi_margin_loss(margins, empty, margin=0, reduction="none") * margins.shape[1]
     return torch.cat([sums.view(len(snippets), -1), weights.sum(-1)], -1)
-
-
-def _mean_matches(snippets: Tensor, shapes: Tensor, memory_mb: float) -> Tensor:
-    starts = chunk_size(snippets, (len(shapes) + 3 * POINTS) * snippets.dtype.itemsize, memory_mb)
-    sums = torch.cat(
-        [
-            reduce(torch.add, (_weighted_sums(piece, shapes) for piece in signals.split(starts, -1)))
-            for signals in snippets.split(max(1, starts // snippets.shape[-1]))
-        ]
-    )
-    return ratio(sums[:, :-1], sums[:, -1:])
 
 
 @register_measure(

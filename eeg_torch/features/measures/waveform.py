@@ -11,8 +11,7 @@ from eeg_torch.features.parts import THE_CONSTANT, Values, register_measure
 from eeg_torch.functional.reductions import ratio
 from eeg_torch.functional.statistics import STATISTICS
 from eeg_torch.functional.window import Window, root
-from eeg_torch.runtime.cpu import sums
-from eeg_torch.runtime.cpu.kernels import on_cpu
+from eeg_torch.runtime.operations import operation
 
 _ZERO = torch.finfo(torch.float64).eps
 _LONGEST_LAG = 50
@@ -46,16 +45,9 @@ def pearson_kurtosis(window: Window) -> Tensor:
     return STATISTICS["kurtosis"](window) + 3
 
 
-def _mean_step(window: Window) -> Tensor:
-    window.require_length(2, "A measure of the steps between samples")
-    return (
-        window.step_sums.mean_abs * window.scale if window.step_sums else window.shared(steps).abs().mean(-1)
-    )
-
-
 @register_measure("line_length", formula="mean abs(x[i+1] − x[i])", source="Esteller et al. 2001", flat=0)
 def line_length(window: Window) -> Tensor:
-    return window.shared(_mean_step)
+    return window.step_sums.mean_abs * window.scale
 
 
 @register_measure(
@@ -66,18 +58,22 @@ def line_length(window: Window) -> Tensor:
 )
 def zero_crossings(window: Window, demean: bool = False) -> Tensor:
     x = window.centred if require_flag("demean", demean) else window.values
-    if (found := on_cpu(sums.sign_changes, x, _ZERO)) is not None:
-        return window.unless_flat(found)
-    signs = hardshrink(x, _ZERO).sign_()
+    return window.unless_flat(_sign_changes(x, _ZERO))
+
+
+@operation
+def _sign_changes(x: Tensor, zero: float) -> Tensor:
+    signs = hardshrink(x, zero).sign_()
     # 1 where a sign gives way to zero or to its opposite.
     ends = (signs[..., :-1] - signs[..., 1:]).mul_(signs[..., :-1]).sign_()
-    return window.unless_flat(ends.sum(-1) + (signs[..., 0] == 0))
+    return ends.sum(-1) + (signs[..., 0] == 0)
 
 
 def _mobilities(window: Window, prepend_zero: bool) -> tuple[Tensor, Tensor]:
     """Those of the signal and of its steps."""
     window.require_length(3, "A Hjorth parameter")
-    n, (first, second) = window.length, _step_variances(window)
+    n = window.length
+    first, second = window.step_sums.first_spread / (n - 1), window.step_sums.second_spread / (n - 2)
     if not prepend_zero:
         return root(ratio(first, window.moment(2))), root(ratio(second, first))
 
@@ -98,14 +94,6 @@ def _mobilities(window: Window, prepend_zero: bool) -> tuple[Tensor, Tensor]:
         root(ratio(of_first, of_signal).clamp(min=0)),
         root(ratio(of_second, of_first_after_zero).clamp(min=0)),
     )
-
-
-def _step_variances(window: Window) -> tuple[Tensor, Tensor]:
-    """Of the steps and of their steps, in units of the range."""
-    if found := window.step_sums:
-        return found.first_spread / (window.length - 1), found.second_spread / (window.length - 2)
-    first, scale = window.shared(steps), window.scale.unsqueeze(-1)
-    return (first / scale).var(-1, correction=0), (first.diff() / scale).var(-1, correction=0)
 
 
 @register_measure(

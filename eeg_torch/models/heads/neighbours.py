@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from eeg_torch.functional.products import matmul
 from eeg_torch.runtime.chunks import in_chunks
-from eeg_torch.runtime.cpu.products import matmul
 from eeg_torch.runtime.dispatch import use_cpu_path
 from eeg_torch.runtime.precision import full_precision
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError
-from eeg_torch.runtime.cpu.products import matmul
+from eeg_torch.functional.products import matmul
 from eeg_torch.runtime.memory import budget_mb
 
 KERNELS = ("linear", "poly", "rbf")

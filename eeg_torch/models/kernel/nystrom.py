@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError
+from eeg_torch.functional.products import matmul
 from eeg_torch.models.kernel.gram import LowRankGram, factor_, solve_factored
 from eeg_torch.models.kernel.hinge import solve_hinge
 from eeg_torch.models.kernel.kernels import Kernel
 from eeg_torch.models.kernel.machines import Machines, Problems
-from eeg_torch.runtime.cpu.products import matmul
 
 # From (row, centre) features, (problem, row) targets and (setting, row) costs, to weights and biases.
 LinearSolver = Callable[[Tensor, Tensor, Tensor], tuple[Tensor, Tensor]]

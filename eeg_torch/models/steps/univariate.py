@@ -8,7 +8,7 @@ from torch import Tensor
 from eeg_torch.errors import require_int, require_number
 from eeg_torch.models.base import STEPS, TrainingRows
 from eeg_torch.models.classes import class_means
-from eeg_torch.models.scaling import by_columns, moments_on_cpu, standardized
+from eeg_torch.models.scaling import by_columns, class_moments, standardized
 from eeg_torch.models.steps.selector import Selector
 
 
@@ -59,9 +59,9 @@ class InfoGain(Selector):
 def anova_f(rows: TrainingRows) -> Tensor:
     """Each column's F: zero for a constant column, infinite for one that varies only between classes."""
     n_present = len(rows.labels.unique())
-    if found := moments_on_cpu(rows.features, rows.labels, rows.n_classes):
-        counts, means, squares = found
-        shifts = means - means[rows.labels[0]]  # exactly zero in a constant column
+    if rows.features.dtype == torch.float32:
+        counts, means, squares = class_moments(rows.features, rows.labels, rows.n_classes)
+        shifts = means - means[rows.labels[:1]]  # exactly zero in a constant column
         between = (counts * (shifts - (counts * shifts).sum(0) / counts.sum()).square()).sum(0)
         within = squares.sum(0)
     else:

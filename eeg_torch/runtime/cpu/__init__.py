@@ -1,1 +1,1 @@
-"""Compiled kernels and their threads. A kernel's reference is the torch code at the place that calls it."""
+"""The CPU's kernels: loops that Numba compiles, and NumPy where it is faster than torch."""

@@ -5,14 +5,13 @@ import torch
 from torch import Tensor
 
 from eeg_torch.runtime.cpu.instructions import Array
-from eeg_torch.runtime.cpu.kernels import Kernel
+from eeg_torch.runtime.cpu.loops import Loop
 from eeg_torch.runtime.threads import map_chunks
 
 _COLUMNS_AT_ONCE = 1024
 
 
 def class_moments(table: Tensor, labels: Tensor, n_classes: int) -> tuple[Tensor, Tensor, Tensor]:
-    """Of a float32 table: the (class, 1) counts, and the (class, column) means and sums of squares."""
     x, classes = table.contiguous().numpy(force=True), labels.contiguous().numpy()
     counts = np.bincount(classes, minlength=n_classes)[:, None]
     # Less one of its own rows, a class that is constant sums to exactly zero.
@@ -25,7 +24,7 @@ def class_moments(table: Tensor, labels: Tensor, n_classes: int) -> tuple[Tensor
     return torch.from_numpy(counts), torch.from_numpy(origins + shifts), torch.from_numpy(spreads)
 
 
-@Kernel
+@Loop
 def _add_rows(x: Array, classes: Array, origins: Array, sums: Array, squares: Array, start: int) -> None:
     for row in range(len(x)):
         own = classes[row]

@@ -19,12 +19,13 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_
 _LOCK_SECONDS = 20
 
 
-def compile_lazily(loop: Callable[..., None], new_helpers: list[Callable[..., Any]]) -> Any:
+def compile_lazily(loop: Callable[..., None], new_helpers: list[tuple[Callable[..., Any], bool]]) -> Any:
     if getattr(numba.config, "DISABLE_JIT", False):
         raise RuntimeError("NUMBA_DISABLE_JIT is set")
     _teach_instructions()
     while new_helpers:
-        extending.register_jitable(forceinline=True, **_OPTIONS)(new_helpers.pop())
+        function, inlined = new_helpers.pop()
+        extending.register_jitable(forceinline=inlined, **_OPTIONS)(function)
     options: Any = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
     compiled: Any = numba.njit(**options)(loop)
     with suppress(RuntimeError):  # no folder can be written, so each process compiles for itself

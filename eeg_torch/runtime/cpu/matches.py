@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.runtime.cpu.instructions import Array, Scalar, add, higher, lower, set_bits
-from eeg_torch.runtime.cpu.kernels import Kernel, helper
+from eeg_torch.runtime.cpu.loops import Loop, helper
 from eeg_torch.runtime.cpu.rows import each_row
 from eeg_torch.runtime.threads import map_chunks
 
@@ -20,16 +20,18 @@ _SKETCHES_AT_ONCE = 256
 
 
 def mean_matches(
-    x: Tensor, shapes: Tensor, source: int, width: int, hop: int, step: int, least: float
-) -> Tensor:
-    """(..., 2 * shape), for snippets of every ``step``-th mean of ``width`` samples, or of their steps."""
+    x: Tensor, signed: Tensor, source: int, width: int, hop: int, step: int, least: float, memory_mb: float
+) -> Tensor | None:
+    if signed.shape[1] != POINTS:
+        return None
+    shapes = signed[: len(signed) // 2]
     real = np.finfo(f"f{x.itemsize}")
     scratch = [x.shape[-1], x.shape[-1], POINTS * _STARTS_AT_ONCE, (2 * len(shapes), np.float64)]
     options = shapes.numpy(), source, width, hop, step, real.dtype.type(least), real.eps**4
     return each_row(_mean_matches, [x], 2 * len(shapes), *options, scratch=scratch)
 
 
-@Kernel
+@Loop
 def _mean_matches(
     x: Array,
     out: Array,
@@ -105,8 +107,7 @@ def _smoothed(signal: Array, source: int, width: int, hop: int, plain: Array, sm
     return n
 
 
-def count_matches(rows: Tensor, radius: Tensor, length: int) -> Tensor:
-    """(row, 2, run): for each run of ``length`` samples, and of one more, the runs within ``radius``."""
+def match_counts(rows: Tensor, radius: Tensor, length: int, memory_mb: float) -> Tensor:
     n = rows.shape[-1]
     order = torch.from_numpy(rows.numpy(force=True).argsort(-1))
     scratch = [(n, np.uint32), (n, np.uint32), (n + 1, np.uint64), (n, np.uint64), (n, np.uint64)]
@@ -116,7 +117,7 @@ def count_matches(rows: Tensor, radius: Tensor, length: int) -> Tensor:
     return counts.unflatten(-1, (2, -1))
 
 
-@Kernel
+@Loop
 def _count_matches(
     x: Array,
     radii: Array,
@@ -163,11 +164,6 @@ def _count_matches(
 
 
 def alike_sketches(sketches: Tensor, first: int, count: int, least: float) -> Array:
-    """(count, recording - first): whether ``count`` of (recording, channel, word) agree with the later ones.
-
-    Their share of equal bits, less that of unequal ones, must pass ``least`` in magnitude, on average over
-    the channels that are not zero in either.
-    """
     words = sketches[first:].numpy().view(np.uint64)
     # By (channel, word, recording), so that one sketch meets many in a vector.
     glanced = np.ascontiguousarray(words[..., :_GLANCED_WORDS].transpose(1, 2, 0))
@@ -181,7 +177,7 @@ def alike_sketches(sketches: Tensor, first: int, count: int, least: float) -> Ar
     return out
 
 
-@Kernel
+@Loop
 def _alike_sketches(
     words: Array, glanced: Array, varying: Array, out: Array, top: int, least: float, margins: Array
 ) -> None:

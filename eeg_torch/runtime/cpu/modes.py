@@ -6,7 +6,7 @@ import numpy as np
 from torch import Tensor
 
 from eeg_torch.runtime.cpu.instructions import Array, add, choose, higher
-from eeg_torch.runtime.cpu.kernels import Kernel, helper
+from eeg_torch.runtime.cpu.loops import Loop, helper
 from eeg_torch.runtime.cpu.rows import each_row, map_rows
 
 _CHUNK_BYTES = 2**18
@@ -15,9 +15,8 @@ _ARCTAN_SERIES = np.array([(-1) ** term / (2 * term + 1) for term in reversed(ra
 
 
 def filtered_modes(
-    rows: Tensor, modes: int, stretch: float, tolerance: float, max_passes: int, level: float
+    rows: Tensor, modes: int, stretch: float, tolerance: float, max_passes: int, level: float, dtype: object
 ) -> list[Tensor]:
-    """Of float64 rows with a range of 1. A step below ``level`` makes no extremum."""
     n = rows.shape[1]
     squared_sines = np.sin(np.arange(2 * (n - 1)) * (np.pi / 2 / (n - 1))) ** 2
 
@@ -44,7 +43,7 @@ def filtered_modes(
     return map_rows(work, [rows], [(n,)] * modes, _CHUNK_BYTES)
 
 
-@Kernel
+@Loop
 def _take_mode(
     remainders: Array,
     spectra: Array,
@@ -118,7 +117,7 @@ def envelope_and_frequency(x: Tensor, sfreq: float, highest: float) -> list[Tens
     return [half.contiguous() for half in each_row(_separate, [x], 2 * n, sfreq, highest).split(n, -1)]
 
 
-@Kernel
+@Loop
 def _separate(x: Array, out: Array, sfreq: float, highest: float) -> None:
     n = x.shape[1]
     for row in range(len(x)):

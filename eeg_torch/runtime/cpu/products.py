@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.runtime.dispatch import use_cpu_path
 from eeg_torch.runtime.threads import map_chunks
 
 # In multiplications. Between the two, torch's threads win: they are awake, and ours would compete with them.
@@ -14,14 +13,12 @@ _MOST_ON_ONE_THREAD = 2**26
 _FEWEST_FOR_EACH_THREAD = 2**28
 
 
-def matmul(left: Tensor, right: Tensor) -> Tensor:
-    """``left @ right`` for matrices, or for batches of them with equal leading axes."""
+def matmul(left: Tensor, right: Tensor) -> Tensor | None:
     shape, depth = (*left.shape[:-1], right.shape[-1]), left.shape[-1]
     work = math.prod(shape) * depth
     shares = torch.get_num_threads() if work > _MOST_ON_ONE_THREAD else 1
-    suits_numpy = use_cpu_path(left) and use_cpu_path(right) and left.dtype in (torch.float32, torch.float64)
-    if not suits_numpy or (shares > 1 and work < shares * _FEWEST_FOR_EACH_THREAD):
-        return left @ right
+    if not left.is_floating_point() or (shares > 1 and work < shares * _FEWEST_FOR_EACH_THREAD):
+        return None
     rows, columns = left.numpy(force=True), right.numpy(force=True)
     # Shared by depth, a matrix times its own transpose stays one, and takes half the work.
     if shares > 1 and left.data_ptr() == right.data_ptr() and depth >= shares * shape[-1]:

@@ -1,26 +1,48 @@
 """What follows from the order of a window's values: quantiles, the mode, and distances to near values."""
 
+import math
+from statistics import NormalDist
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from eeg_torch.runtime.cpu.instructions import Array, Scalar, add, choose, higher, log, lower
-from eeg_torch.runtime.cpu.kernels import Kernel, helper
-from eeg_torch.runtime.cpu.rows import each_row
+from eeg_torch.runtime.cpu.loops import Loop, helper
+from eeg_torch.runtime.cpu.rows import each_row, map_rows
 
+# A shorter window is sorted in registers, which is quicker than a search for its quantiles.
+_FEWEST_SEARCHED = 100
 _GUIDED_TRIES = 10
 _STRETCH = 64
 # A share s of a bell curve's values spans about this times s of its SDs.
 _SDS_A_SHARE = 3.5
 
 
-def neighbours_at(x: Tensor, rank: int, guess: Tensor, sd: Tensor, least: Tensor, most: Tensor) -> Tensor:
-    """(..., 2): the values of this rank and the next, without sorting. The other tensors must be finite."""
-    return each_row(_neighbours_at, [x, torch.stack([guess, sd, least, most], -1)], 2, rank + 1)
+def sorted_along_time(x: Tensor) -> Tensor:
+    """NumPy's vectorised sort is many times faster than torch's."""
+    return map_rows(_sort, [x], [x.shape[-1:]])[0]
 
 
-@Kernel
-def _neighbours_at(x: Array, hints: Array, out: Array, wanted: int) -> None:
+def _sort(rows: Array, result: Array) -> None:
+    result[:] = rows
+    result.sort()
+
+
+def take_samples(x: Tensor, index: Tensor) -> Tensor:
+    return torch.from_numpy(x.numpy(force=True).take(index.numpy(), -1, mode="wrap"))
+
+
+def ranked_pair(x: Tensor, rank: int, mean: Tensor, sd: Tensor, least: Tensor, most: Tensor) -> Tensor | None:
+    n = x.shape[-1]
+    if n < _FEWEST_SEARCHED or rank + 1 >= n or not math.isfinite(sd.sum()):
+        return None
+    guess = mean.add(sd, alpha=NormalDist().inv_cdf((rank + 1) / n))
+    return each_row(_ranked_pair, [x, torch.stack([guess, sd, least, most], -1)], 2, rank + 1)
+
+
+@Loop
+def _ranked_pair(x: Array, hints: Array, out: Array, wanted: int) -> None:
     """Looks for a level with ``wanted`` values at or below it. To count is far quicker than to sort."""
     real, n = x.dtype.type, x.shape[1]
     for row in range(len(x)):
@@ -66,12 +88,12 @@ def _around(signal: Array, level: Scalar, least: Scalar, most: Scalar) -> tuple[
     return below, above
 
 
-def mode(ordered: Tensor) -> Tensor:
-    return each_row(_mode, [ordered], 1)[..., 0]
+def longest_run(ordered: Tensor) -> Tensor:
+    return each_row(_longest_run, [ordered], 2, dtype=np.int64)
 
 
-@Kernel
-def _mode(ordered: Array, out: Array) -> None:
+@Loop
+def _longest_run(ordered: Array, out: Array) -> None:
     for row in range(len(ordered)):
         values, best, longest, start = ordered[row], 0, 1, 0
         while start + longest < len(values):
@@ -83,20 +105,17 @@ def _mode(ordered: Array, out: Array) -> None:
                 while i + longest < len(values) and values[i] == values[i + longest]:
                     best, longest = i, longest + 1
             start += _STRETCH
-        out[row, 0] = values[best]
+        out[row, 0], out[row, 1] = best, longest
 
 
-def mean_log_radius(ordered: Tensor, dither: Array, k: int) -> Tensor:
-    """In float64: the mean ln of each value's distance to its k-th nearest, once ties are scattered."""
-    n = ordered.shape[-1]
+def mean_log_radius(ordered: Tensor, dither: Tensor, k: int) -> Tensor:
+    n, shifts = ordered.shape[-1], dither.double().numpy()
     scratch = [(n, np.float64), (n, np.float64), (n, np.uint32), (n, np.uint32)]
-    turns = dither.argsort().astype(np.uint32)
-    return each_row(_mean_log_radius, [ordered], 1, dither, turns, k, scratch=scratch, dtype=np.float64)[
-        ..., 0
-    ]
+    options = shifts, shifts.argsort().astype(np.uint32), k
+    return each_row(_mean_log_radius, [ordered], 1, *options, scratch=scratch, dtype=np.float64)[..., 0]
 
 
-@Kernel
+@Loop
 def _mean_log_radius(
     ordered: Array,
     out: Array,

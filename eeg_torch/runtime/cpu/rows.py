@@ -76,6 +76,12 @@ def each_row(
     return map_rows(work, inputs, [(width,)], _KERNEL_BYTES, dtype)[0]
 
 
+def offsets_of(rows: np.ndarray) -> np.ndarray:
+    """(row, 1): the middle sample where it is finite, which the torch code takes off before a filter too."""
+    middle = rows[:, rows.shape[1] // 2, None]
+    return np.where(np.isfinite(middle), middle, 0)
+
+
 def _aligned(size: int, dtype: DTypeLike) -> np.ndarray:
     """A vector that straddles two cache lines takes two loads."""
     room = np.empty(size + _CACHE_LINE, dtype)

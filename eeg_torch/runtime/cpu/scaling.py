@@ -4,18 +4,17 @@ import numpy as np
 from torch import Tensor
 
 from eeg_torch.runtime.cpu.instructions import Array, add, higher, lower
-from eeg_torch.runtime.cpu.kernels import Kernel
+from eeg_torch.runtime.cpu.loops import Loop
 from eeg_torch.runtime.cpu.rows import each_row
 
 _BLOCK = 2048
 
 
 def curve_lengths(x: Tensor, weights: Tensor) -> Tensor:
-    """(..., k): Σ weights[k − 1, i]·abs(x[i+k] − x[i])."""
     return each_row(_curve_lengths, [x], len(weights), weights.numpy())
 
 
-@Kernel
+@Loop
 def _curve_lengths(x: Array, out: Array, weights: Array) -> None:
     for row in range(len(x)):
         for k in range(1, len(weights) + 1):
@@ -29,8 +28,7 @@ def _curve_lengths(x: Array, out: Array, weights: Array) -> None:
             out[row, k - 1] = length
 
 
-def mean_rescaled_ranges(x: Tensor, spans: tuple[int, ...]) -> Tensor:
-    """(..., span) in float64, over every beginning of every stretch that is not constant."""
+def mean_rescaled_ranges(x: Tensor, spans: tuple[int, ...], memory_mb: float) -> Tensor:
     scratch = [(max(spans), np.float64)] * 3
     counts = np.arange(1.0, max(spans) + 1)
     return each_row(
@@ -38,7 +36,7 @@ def mean_rescaled_ranges(x: Tensor, spans: tuple[int, ...]) -> Tensor:
     )
 
 
-@Kernel
+@Loop
 def _mean_rescaled_ranges(
     x: Array, out: Array, spans: Array, counts: Array, sums: Array, squares: Array, ranges: Array
 ) -> None:

@@ -1,13 +1,11 @@
 """Sums along time: of the samples' powers, of their steps, and of their logarithms."""
 
-from typing import NamedTuple
-
 import numpy as np
 import torch
 from torch import Tensor
 
 from eeg_torch.runtime.cpu.instructions import Array, add, higher, log, lower
-from eeg_torch.runtime.cpu.kernels import Kernel
+from eeg_torch.runtime.cpu.loops import Loop
 from eeg_torch.runtime.cpu.rows import each_row, map_rows
 
 # Longer sums go on in float64.
@@ -15,23 +13,11 @@ _BLOCK = 2048
 _FFT_BYTES = 2**19
 
 
-class Summary(NamedTuple):
-    minimum: Tensor
-    maximum: Tensor
-    rest: Tensor  # the mean, less the first sample
-    mean_abs: Tensor
-    second: Tensor  # central moments, in units of the range
-    third: Tensor
-    fourth: Tensor
+def summary(x: Tensor) -> Tensor:
+    return each_row(_summarise, [x], 7, np.finfo(f"f{x.itemsize}").tiny)
 
 
-def summarise(x: Tensor) -> Summary:
-    return Summary(
-        *each_row(_summarise, [x], len(Summary._fields), np.finfo(f"f{x.itemsize}").tiny).unbind(-1)
-    )
-
-
-@Kernel
+@Loop
 def _summarise(x: Array, out: Array, tiny: float) -> None:
     real, n = x.dtype.type, x.shape[1]
     for row in range(len(x)):
@@ -62,20 +48,11 @@ def _summarise(x: Array, out: Array, tiny: float) -> None:
         out[row, 4], out[row, 5], out[row, 6] = m2 * share, m3 * share * left, m4 * share * left * left
 
 
-class Steps(NamedTuple):
-    """With d the steps, in units of the range. The spreads are sums of squares about their own mean."""
-
-    mean_abs: Tensor  # of d
-    first_spread: Tensor  # of d
-    second_spread: Tensor  # of the steps of d
-    pair_spread: Tensor  # of x[i] + x[i+1]
+def step_sums(x: Tensor, scale: Tensor, mean: Tensor) -> Tensor:
+    return each_row(_step_sums, [x, scale[..., None], mean[..., None]], 4)
 
 
-def step_sums(x: Tensor, scale: Tensor, rest: Tensor) -> Steps:
-    return Steps(*each_row(_step_sums, [x, scale[..., None], rest[..., None]], len(Steps._fields)).unbind(-1))
-
-
-@Kernel
+@Loop
 def _step_sums(x: Array, scales: Array, rests: Array, out: Array) -> None:
     real, n = x.dtype.type, x.shape[1]
     for row in range(len(x)):
@@ -103,7 +80,7 @@ def sign_changes(x: Tensor, zero: float) -> Tensor:
     return each_row(_sign_changes, [x], 1, np.dtype(f"f{x.itemsize}").type(zero))[..., 0]
 
 
-@Kernel
+@Loop
 def _sign_changes(x: Array, out: Array, zero: float) -> None:
     for row in range(len(x)):
         here, after, count = x[row], x[row, 1:], np.int32(abs(x[row, 0]) <= zero)
@@ -113,12 +90,11 @@ def _sign_changes(x: Array, out: Array, zero: float) -> None:
         out[row, 0] = count
 
 
-def teager_moments(x: Tensor) -> Tensor:
-    """(..., 2): the mean and the SD of the inner samples' Teager energy."""
-    return each_row(_teager_moments, [x], 2, scratch=[x.shape[-1]])
+def teager_moments(x: Tensor) -> Tensor | None:
+    return each_row(_teager_moments, [x], 2, scratch=[x.shape[-1]]) if x.shape[-1] > 2 else None
 
 
-@Kernel
+@Loop
 def _teager_moments(x: Array, out: Array, energy: Array) -> None:
     real, n = x.dtype.type, x.shape[1] - 2
     for row in range(len(x)):
@@ -134,11 +110,10 @@ def _teager_moments(x: Array, out: Array, energy: Array) -> None:
 
 
 def log_square_sums(x: Tensor) -> Tensor:
-    """(..., 2): Σ ln x² and Σ x²·ln x², where zeros add nothing."""
     return each_row(_log_square_sums, [x], 2)
 
 
-@Kernel
+@Loop
 def _log_square_sums(x: Array, out: Array) -> None:
     real = x.dtype.type
     for row in range(len(x)):
@@ -154,8 +129,6 @@ def _log_square_sums(x: Array, out: Array) -> None:
 
 
 def envelope_means(weights: Tensor, gains: Tensor, points: int, floor: float) -> Tensor:
-    """With p the power in the FFT of ``weights * gains``, plus ``floor``: the means of p, √p, p² and ln p."""
-
     def work(rows: Array, out: Array) -> None:
         padded = np.zeros((len(rows), points), rows.dtype)
         np.multiply(rows, gains.numpy(), out=padded[:, : len(gains)])
@@ -165,7 +138,7 @@ def envelope_means(weights: Tensor, gains: Tensor, points: int, floor: float) ->
     return map_rows(work, [weights[..., : len(gains)]], [(4,)], _FFT_BYTES)[0]
 
 
-@Kernel
+@Loop
 def _envelope_means(pairs: Array, out: Array, floor: float) -> None:
     real, n = pairs.dtype.type, pairs.shape[1] // 2 - 1
     for row in range(len(pairs)):

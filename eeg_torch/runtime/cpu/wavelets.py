@@ -1,16 +1,14 @@
 """The wavelet filter banks. Even and odd samples are parted first, so that the filters read neighbours."""
 
-from functools import lru_cache
-
 import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.functional import wavelets
 from eeg_torch.runtime.chunks import even_share
 from eeg_torch.runtime.cpu.instructions import Array
-from eeg_torch.runtime.cpu.kernels import Kernel, helper
-from eeg_torch.runtime.cpu.rows import map_rows
+from eeg_torch.runtime.cpu.loops import Loop, helper
+from eeg_torch.runtime.cpu.rows import map_rows, offsets_of
+from eeg_torch.runtime.filter_banks import WaveletBank
 from eeg_torch.runtime.threads import map_chunks
 
 _CHUNK_BYTES = 2**20
@@ -18,64 +16,50 @@ _SHARE_BYTES = 2**23
 _PAIRS_AT_ONCE = 4
 
 
-def dwt(
-    rows: Tensor, offset: Tensor, gains: list[Tensor], wavelet: str, levels: int, mode: str
-) -> list[Tensor]:
-    bands = _analyse(rows.contiguous().numpy(force=True), offset.numpy(), wavelet, levels, mode)
-    for band, gain in zip(bands, gains, strict=True):
+def wavelet_bands(x: Tensor, bank: WaveletBank) -> list[Tensor]:
+    rows = np.ascontiguousarray(x.reshape(-1, bank.size).numpy(force=True))
+    offset = offsets_of(rows)
+    bands = _analyse(rows, offset, bank)
+    for band, gain in zip(bands, bank.offset_gains, strict=True):
         if gain.any():
             with np.errstate(all="ignore"):
-                band += offset.numpy() * gain.numpy()
-    return list(map(torch.from_numpy, bands))
+                band += offset * gain.astype(rows.dtype)
+    return [torch.from_numpy(band.reshape(*x.shape[:-1], -1)) for band in bands]
 
 
-def dwt_bands(rows: Tensor, offset: Tensor, wavelet: str, levels: int, mode: str) -> Tensor:
-    taps = wavelets.filter_length(wavelet)
-    sizes = [*wavelets.band_lengths(rows.shape[1], taps, levels, mode), rows.shape[1]]
-    wrap, skip = wavelets.synthesis_padding(taps, mode)
+def reconstructed_bands(rows: Tensor, bank: WaveletBank) -> Tensor:
+    sizes, levels = [*bank.lengths, bank.size], len(bank.lengths) - 1
 
-    def work(chunk: Array, shift: Array, result: Array) -> None:
-        filters = np.ascontiguousarray(wavelets.synthesis_filters(wavelet).swapaxes(0, 1), chunk.dtype)
-        bands = _analyse(chunk, shift, wavelet, levels, mode)
-        scratch = np.empty((3, max(sizes) + 2 * taps), chunk.dtype)
-        for index, band in enumerate(bands):
+    def work(chunk: Array, result: Array) -> None:
+        filters, offset = np.ascontiguousarray(bank.synthesis.swapaxes(0, 1), chunk.dtype), offsets_of(chunk)
+        scratch = np.empty((3, max(sizes) + 2 * bank.analysis.shape[1]), chunk.dtype)
+        for index, band in enumerate(_analyse(chunk, offset, bank)):
             for level in range(max(index, 1), levels + 1):
                 source, band = band, np.empty((len(chunk), sizes[level + 1]), chunk.dtype)
-                _merge(source, band, filters[int(level == index)], wrap, skip, scratch)
+                _merge(source, band, filters[int(level == index)], bank.wrap, bank.skip, scratch)
             result[:, index] = band
-        result[:, 0] += shift
+        result[:, 0] += offset
 
-    return map_rows(work, [rows.contiguous(), offset], [(levels + 1, sizes[-1])], _CHUNK_BYTES)[0]
+    return map_rows(work, [rows.contiguous()], [(levels + 1, bank.size)], _CHUNK_BYTES)[0]
 
 
-def _analyse(rows: Array, offset: Array, wavelet: str, levels: int, mode: str) -> list[Array]:
+def _analyse(rows: Array, offset: Array, bank: WaveletBank) -> list[Array]:
     """The bands of ``rows - offset``, coarsest first. They share one block, which can lie in huge pages."""
-    filters = np.ascontiguousarray(wavelets.analysis_filters(wavelet)[:, 0], rows.dtype)
-    (count, length), taps, shifts = rows.shape, filters.shape[1], offset.flatten()
-    sizes, before, edges = _plan(length, taps, levels, mode)
+    filters, sizes = np.ascontiguousarray(bank.analysis, rows.dtype), np.array(bank.lengths)
+    count, shifts = len(rows), offset.flatten()
     out = np.empty(count * sizes.sum(), rows.dtype)
     step = even_share(count, rows[0].nbytes, max(1, _SHARE_BYTES // rows[0].nbytes))
 
     def work(first: int) -> None:
-        scratch = np.empty((3, length // 2 + 2 * taps), rows.dtype)
-        _split(rows, shifts, out, first, min(count, first + step), sizes, filters, before, edges, scratch)
+        scratch = np.empty((3, bank.size // 2 + 2 * filters.shape[1]), rows.dtype)
+        stop = min(count, first + step)
+        _split(rows, shifts, out, first, stop, sizes, filters, bank.before, bank.edges, scratch)
 
     map_chunks(work, range(0, count, step))
     return [band.reshape(count, -1) for band in np.split(out, count * sizes.cumsum()[:-1])]
 
 
-@lru_cache(maxsize=512)
-def _plan(length: int, taps: int, levels: int, mode: str) -> tuple[Array, int, Array]:
-    """The bands' lengths, the padding before a signal, and each level's padded samples; -1 is a zero."""
-    sizes = wavelets.band_lengths(length, taps, levels, mode)
-    before = wavelets.analysis_padding(length, taps, mode)[0]
-    if mode == "zero":
-        return np.array(sizes), before, np.full((levels, 2 * before + 1), -1)
-    sources = [wavelets.padding_sources(size, before, before + 1, mode) for size in [*sizes[2:], length]]
-    return np.array(sizes), before, np.array(sources)
-
-
-@Kernel
+@Loop
 def _split(
     x: Array,
     shifts: Array,
@@ -137,7 +121,7 @@ def _eight(taps: Array) -> tuple[float, ...]:
     return taps[0], taps[1], taps[2], taps[3], taps[4], taps[5], taps[6], taps[7]
 
 
-@Kernel
+@Loop
 def _merge(bands: Array, out: Array, filters: Array, wrap: int, skip: int, scratch: Array) -> None:
     n, taps = bands.shape[1], filters.shape[1]
     size, padded, even, odd = n + 2 * wrap - taps + 1, scratch[0], scratch[1], scratch[2]

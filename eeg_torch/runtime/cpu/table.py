@@ -1,0 +1,40 @@
+"""The CPU's kernels. Each has the name of the operation that it serves."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+
+from eeg_torch.runtime.cpu import columns, fourier, matches, modes, products, ranks, scaling, sums, wavelets
+
+DTYPES = (torch.float32, torch.float64, torch.complex64, torch.complex128, torch.int64)
+
+_KERNELS: list[Callable[..., Any]] = [
+    columns.class_moments,
+    fourier.irfft,
+    fourier.masked_bands,
+    fourier.rfft,
+    fourier.tunable_q_bands,
+    matches.alike_sketches,
+    matches.match_counts,
+    matches.mean_matches,
+    modes.envelope_and_frequency,
+    modes.filtered_modes,
+    products.matmul,
+    ranks.longest_run,
+    ranks.mean_log_radius,
+    ranks.ranked_pair,
+    ranks.sorted_along_time,
+    ranks.take_samples,
+    scaling.curve_lengths,
+    scaling.mean_rescaled_ranges,
+    sums.envelope_means,
+    sums.log_square_sums,
+    sums.sign_changes,
+    sums.step_sums,
+    sums.summary,
+    sums.teager_moments,
+    wavelets.reconstructed_bands,
+    wavelets.wavelet_bands,
+]
+KERNELS = {kernel.__name__: kernel for kernel in _KERNELS}

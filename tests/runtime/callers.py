@@ -1,0 +1,77 @@
+"""For each operation that has a kernel, a public call that reaches it with awkward rows."""
+
+import torch
+
+import eeg_torch.features.measures  # noqa: F401
+from eeg_torch import functional as EF
+from eeg_torch.evaluation import sketches
+from eeg_torch.features.parts import MEASURES
+from eeg_torch.functional import fourier
+from eeg_torch.functional.products import matmul
+from eeg_torch.functional.window import Window
+from eeg_torch.models.scaling import class_moments
+from eeg_torch.runtime.operations import OPERATIONS
+from tests.functional.contract import noise
+
+LENGTHS = (1, 2, 3, 5, 6, 13, 64, 131, 257, 1366, 2100)
+
+
+def awkward(samples, dtype):
+    """Noise, whole numbers, a large offset, volts, a flat row, a flat stretch, one spike, and NaN."""
+    x = 20 * noise(8, samples, dtype=dtype)
+    x[1], x[2], x[3], x[4] = x[1].round(), x[2] + 1e4, x[3] * 1e-6, 3.3
+    x[5, : samples // 2], x[6, samples // 3], x[7, samples // 2] = 0, 1e4, torch.nan
+    return x
+
+
+def measure(name, **options):
+    return lambda x: MEASURES[name].function(Window(x[:, None], sfreq=128), **options)
+
+
+def each(function, *settings):
+    return lambda x: [function(x, *own) for own in settings]
+
+
+def copies_among(x):
+    signals = torch.cat([x, 3 * x]).float().numpy()[:, None]
+    return list(sketches.alike_pairs(sketches.sketch(signals), 9, 0.9)) if x.shape[1] > 100 else None
+
+
+WAVELETS = ("haar", 1, "reflect"), ("db4", 3), ("db5", 2, "periodization"), ("db3", 2, "zero")
+CALLERS = {
+    "alike_sketches": copies_among,
+    "class_moments": lambda x: class_moments(x[:7].float(), torch.arange(7) % 2 * 2, 3),
+    "curve_lengths": measure("higuchi_fd"),
+    "envelope_and_frequency": each(EF.desa, [100]),
+    "envelope_means": measure("band_envelopes"),
+    "filtered_modes": lambda x: EF.iterative_filtering(x[:, :131].double(), 3),
+    "irfft": lambda x: fourier.irfft(torch.fft.rfft(x), x.shape[-1]),
+    "log_square_sums": measure("shannon_entropy"),
+    "longest_run": measure("mode"),
+    "masked_bands": lambda x: EF.fft_bands(x, 100, [(0, 4), (4, 8), (30, 50)][: 3 if x.shape[1] > 50 else 1]),
+    "match_counts": measure("samp_entropy"),
+    "matmul": lambda x: matmul(x, x.T),
+    "mean_log_radius": measure("knn_entropy"),
+    "mean_matches": measure("shape_matches", shapes=5),
+    "mean_rescaled_ranges": measure("hurst_exp"),
+    "ranked_pair": measure("quantile", q=[0.1, 0.5]),
+    "reconstructed_bands": each(EF.dwt_bands, *WAVELETS),
+    "rfft": fourier.rfft,
+    "sign_changes": measure("zero_crossings"),
+    "sorted_along_time": measure("mode"),
+    "step_sums": measure("line_length"),
+    "summary": measure("std"),
+    "take_samples": lambda x: EF.random_sample(x, [3], [2]),
+    "teager_moments": lambda x: OPERATIONS["teager_moments"](x),
+    "tunable_q_bands": each(EF.tqwt, (1, 3, 1), (1, 3, 4, True), (3, 3, 5)),
+    "wavelet_bands": each(EF.dwt, *WAVELETS),
+}
+# Their results for NaN are not defined, and their callers mask them.
+WITHOUT_NAN = {
+    "alike_sketches",
+    "longest_run",
+    "match_counts",
+    "mean_log_radius",
+    "ranked_pair",
+    "sign_changes",
+}
