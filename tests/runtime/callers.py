@@ -1,7 +1,9 @@
 """For each operation that has a kernel, a public call that reaches it with awkward rows."""
 
+import numpy as np
 import torch
 
+import eeg_torch.data.formats.edf
 import eeg_torch.features.measures  # noqa: F401
 from eeg_torch import functional as EF
 from eeg_torch.evaluation import sketches
@@ -37,6 +39,14 @@ def copies_among(x):
     return list(sketches.alike_pairs(sketches.sketch(signals), 9, 0.9)) if x.shape[1] > 100 else None
 
 
+def scaled_records(x):
+    samples, numbers = x.shape[1], np.array([0.3, -7.0])
+    for size in (2, 3):
+        records = np.random.default_rng(0).integers(0, 256, (3, 2 * samples * size), np.uint8)
+        starts = np.array([samples * size, 0])
+        OPERATIONS["scale_records"](torch.zeros(2, 4, samples), 1, records, size, starts, numbers, numbers)
+
+
 WAVELETS = ("haar", 1, "reflect"), ("db4", 3), ("db5", 2, "periodization"), ("db3", 2, "zero")
 CALLERS = {
     "alike_sketches": copies_among,
@@ -57,6 +67,7 @@ CALLERS = {
     "ranked_pair": measure("quantile", q=[0.1, 0.5]),
     "reconstructed_bands": each(EF.dwt_bands, *WAVELETS),
     "rfft": fourier.rfft,
+    "scale_records": scaled_records,
     "sign_changes": measure("zero_crossings"),
     "sorted_along_time": measure("mode"),
     "step_sums": measure("line_length"),

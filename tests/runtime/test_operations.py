@@ -1,6 +1,7 @@
 """Every kernel in the table against the torch code of its operation, and the switch between them."""
 
 from contextlib import suppress
+from copy import deepcopy
 
 import numpy as np
 import pytest
@@ -40,9 +41,10 @@ def test_a_kernel_equals_its_torch_code(name, dtype, monkeypatch):
     def compared(*arguments):
         found = kernel(*arguments)
         if found is not None:
+            kept = deepcopy(found)  # Some operations fill a tensor that they are given.
             with portable_path():
                 expected = OPERATIONS[name].torch_code(*arguments)
-            assert_alike(found, expected, tolerance)
+            assert_alike(kept, expected, tolerance)
             served.append(samples)
         return found
 

@@ -25,8 +25,7 @@ from eeg_torch.data.marks import Mark, pulses
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.recording import Event, Stretch, untied
 from eeg_torch.errors import EEGTorchError, warn
-from eeg_torch.runtime.cpu.kernels import on_cpu
-from eeg_torch.runtime.cpu.records import scale_records
+from eeg_torch.runtime.operations import operation
 
 _HEADER_BYTES = 256  # for the file, and again for each signal
 _SIGNAL_FIELDS = {
@@ -291,7 +290,8 @@ def _fetch(
     values = np.empty((len(signals), end - first, samples), np.float32)
     at_once = max(1, _BYTES_AT_ONCE // records.size)
     buffer = np.empty((min(at_once, end - first), records.size), np.uint8)
-    is_long, out = values.size >= _FEWEST_VALUES_FOR_A_KERNEL, torch.from_numpy(values)
+    out = torch.from_numpy(values)
+    scale = _scale_records if values.size >= _FEWEST_VALUES_FOR_A_KERNEL else _scale_records.torch_code
     starts = np.array([signal.span.start for signal in signals])
     gains, offsets = np.array([[s.gain for s in signals], [s.offset for s in signals]])
     with records.open() as stream:
@@ -300,12 +300,28 @@ def _fetch(
             block = buffer[: end - first - done]
             if stream.readinto(block.data) < block.size:  # type: ignore[attr-defined]
                 raise EEGTorchError(f"{file} became shorter while it was being read.")
-            arguments = done, block, records.sample_bytes, starts, gains, offsets
-            if not is_long or on_cpu(scale_records, out, *arguments) is None:
-                for row, signal in enumerate(signals):
-                    digital = _integers(block[:, signal.span], records.sample_bytes)
-                    values[row, done : done + len(block)] = digital * signal.gain + signal.offset
+            scale(out, done, block, records.sample_bytes, starts, gains, offsets)
     return values.reshape(len(signals), -1)[:, start - first * samples : stop - first * samples]
+
+
+@operation
+def _scale_records(
+    out: torch.Tensor,
+    first: int,
+    records: NDArray[np.uint8],
+    sample_bytes: int,
+    starts: NDArray[np.int64],
+    gains: NDArray[np.float64],
+    offsets: NDArray[np.float64],
+) -> torch.Tensor:
+    """Fills (signal, record, sample) ``out`` from record ``first`` on, with (record, byte) ``records``.
+
+    Each signal begins at its byte in ``starts``, and is scaled in float64.
+    """
+    for values, start, gain, offset in zip(out.numpy(), starts, gains, offsets, strict=True):
+        digital = _integers(records[:, start : start + out.shape[-1] * sample_bytes], sample_bytes)
+        values[first : first + len(records)] = digital * gain + offset
+    return out
 
 
 def _integers(raw: NDArray[np.uint8], sample_bytes: int) -> NDArray[np.integer]:

@@ -4,16 +4,12 @@ import numpy as np
 from torch import Tensor
 
 from eeg_torch.runtime.cpu.instructions import Array, multiply
-from eeg_torch.runtime.cpu.kernels import Kernel
+from eeg_torch.runtime.cpu.loops import Loop
 
 
 def scale_records(
     out: Tensor, first: int, records: Array, sample_bytes: int, starts: Array, gains: Array, offsets: Array
 ) -> Tensor:
-    """Fills (signal, record, sample) ``out`` from record ``first`` on, with (record, byte) ``records``.
-
-    Each signal begins at its byte in ``starts``, and is scaled in float64.
-    """
     if sample_bytes == 2:
         _scale_16_bits(records.view("<i2"), starts // 2, gains, offsets, out.numpy(), first)
     else:
@@ -21,7 +17,7 @@ def scale_records(
     return out
 
 
-@Kernel
+@Loop
 def _scale_16_bits(
     records: Array, starts: Array, gains: Array, offsets: Array, out: Array, first: int
 ) -> None:
@@ -33,7 +29,7 @@ def _scale_16_bits(
                 physical[i] = multiply(np.float64(digital[i]), gain) + offset
 
 
-@Kernel
+@Loop
 def _scale_24_bits(
     records: Array, starts: Array, gains: Array, offsets: Array, out: Array, first: int
 ) -> None:

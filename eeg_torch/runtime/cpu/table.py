@@ -5,7 +5,18 @@ from typing import Any
 
 import torch
 
-from eeg_torch.runtime.cpu import columns, fourier, matches, modes, products, ranks, scaling, sums, wavelets
+from eeg_torch.runtime.cpu import (
+    columns,
+    fourier,
+    matches,
+    modes,
+    products,
+    ranks,
+    records,
+    scaling,
+    sums,
+    wavelets,
+)
 
 DTYPES = (torch.float32, torch.float64, torch.complex64, torch.complex128, torch.int64)
 
@@ -26,6 +37,7 @@ _KERNELS: list[Callable[..., Any]] = [
     ranks.ranked_pair,
     ranks.sorted_along_time,
     ranks.take_samples,
+    records.scale_records,
     scaling.curve_lengths,
     scaling.mean_rescaled_ranges,
     sums.envelope_means,
