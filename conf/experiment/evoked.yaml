@@ -9,9 +9,11 @@ steps:
     folds: 3
     total: 1
     parts:
-      - { columns: "~.*/covariance_", steps: [{ name: tangent_space, mean_rows: 100 }] }
+      - { columns: "~.*/covariance_", steps: [{ name: tangent_space, mean_rows: 100, exact_up_to: 64 }] }
       - { columns: "time_course_.*high=12" }
-      - { columns: "time_course_.*high=12", steps: [xdawn, { name: tangent_space, mean_rows: 100 }], share: 0.1 }
+      - columns: "time_course_.*high=12"
+        steps: [{ name: xdawn, reduce_above: 40 }, { name: tangent_space, mean_rows: 100 }]
+        share: 0.1
       - { columns: "time_course_.*high=35", share: 0.1 }
       - { columns: spectral_peaks, steps: [{ name: anova_f, k: 4 }] }
       - { columns: spectral_peaks, steps: [relevance], share: 0.1 }

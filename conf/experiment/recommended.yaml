@@ -8,5 +8,5 @@ steps:
   - name: parts
     k: 3000 # bounds the cost of many channels
     parts:
-      - { columns: "~.*/covariance_", steps: [{ name: tangent_space, mean_rows: 100 }] }
+      - { columns: "~.*/covariance_", steps: [{ name: tangent_space, mean_rows: 100, exact_up_to: 64 }] }
       - { steps: [standardize, relevance] }

@@ -80,12 +80,12 @@ def name_columns(plan: Plan, blocks: list[Block], channels: Sequence[str]) -> li
     for group in _groups(plan, blocks):
         labels = [label for block in group for label in _labels(plan, block)]
         columns += [f"{member}/{label}" for member in members[group[0].scope] for label in labels]
-    for column, count in Counter(columns).items():
-        if count > 1:
-            raise EEGTorchError(
-                f"The column '{column}' would appear {count} times. "
-                "Give each channel its own name, and list each band and measure once."
-            )
+    if len(set(columns)) < len(columns):
+        column, count = next(pair for pair in Counter(columns).items() if pair[1] > 1)
+        raise EEGTorchError(
+            f"The column '{column}' would appear {count} times. "
+            "Give each channel its own name, and list each band and measure once."
+        )
     return columns
 
 

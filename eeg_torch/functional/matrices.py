@@ -1,7 +1,7 @@
 """Symmetric positive matrices (..., n, n), under the affine-invariant metric."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
@@ -9,10 +9,13 @@ from torch import Tensor
 
 from eeg_torch.runtime.chunks import in_chunks
 from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.operations import operation
 
 _MOST_AT_ONCE = 8192  # cuSOLVER refuses larger batches
 _MOST_STEPS = 60
 _ROWS_TO_START_FROM = 64
+# As shares of a matrix's level. Band covariances of EEG have most of their eigenvalues between the two.
+_POLES = (0.04, 1.2)
 
 
 def factorised(work: Callable[[Tensor], Tensor], matrices: Tensor) -> Tensor:
@@ -120,19 +123,58 @@ def _weights(size: int) -> np.ndarray:
     return np.where(np.equal(*np.triu_indices(size)), 1, math.sqrt(2))
 
 
+def _taken(values: Tensor, indices: Tensor) -> Tensor:
+    """Along the last axis. On a CPU, ``index_select`` is ten times as fast with two axes as with more."""
+    return (
+        values.reshape(-1, values.shape[-1]).index_select(1, indices).view(*values.shape[:-1], len(indices))
+    )
+
+
 def entries(matrices: Tensor) -> Tensor:
     """The upper triangle, row by row."""
-    return matrices.flatten(-2).index_select(-1, constant(matrices, _triangle, matrices.shape[-1]))
+    return _taken(matrices.flatten(-2), constant(matrices, _triangle, matrices.shape[-1]))
 
 
 def from_entries(values: Tensor) -> Tensor:
     size = math.isqrt(2 * values.shape[-1])
-    return values.index_select(-1, constant(values, _places, size)).unflatten(-1, (size, size))
+    return _taken(values, constant(values, _places, size)).unflatten(-1, (size, size))
 
 
 def tangent_vectors(matrices: Tensor, whiteners: Tensor) -> Tensor:
     """At the matrices that ``whiteners`` whiten. A vector's length is its distance from there."""
     return entries(_logarithm_at(matrices, whiteners)) * constant(matrices, _weights, matrices.shape[-1])
+
+
+def approximate_tangent_vectors(matrices: Tensor, reference: Tensor, root: Tensor) -> Tensor:
+    """``tangent_vectors`` at ``reference``, whose square root is ``root``, without eigenvectors.
+
+    Up to a constant, ln λ is the integral of λ / (λ + p) − 1/2 over ln p. Two points of the midpoint rule
+    follow it over a thousandfold range of λ, and level off outside. Each costs one Cholesky factor. The range
+    moves with each matrix's level, the geometric mean of its variances over those of the reference.
+    """
+    kind, size = torch.finfo(matrices.dtype), matrices.shape[-1]
+    ratios = matrices.diagonal(dim1=-2, dim2=-1) / reference.diagonal(dim1=-2, dim2=-1)
+    # A flat channel must not pull the level down to nothing.
+    floor = (1e-3 * ratios.mean(-1, keepdim=True)).clamp(min=math.sqrt(kind.tiny))
+    log_level = ratios.maximum(floor).log().mean(-1)
+    scaled = matrices * (-log_level).exp()[..., None, None]
+    # Rounding can leave a singular matrix with eigenvalues a little below zero.
+    scaled.diagonal(dim1=-2, dim2=-1).add_(2 * kind.eps * traces(scaled).unsqueeze(-1))
+    low, high = _POLES
+    logs = sum_of_resolvents(scaled, reference, root, _POLES).mul_(-math.log(high / low))
+    logs.diagonal(dim1=-2, dim2=-1).add_(log_level.unsqueeze(-1) + math.log(high**1.5 / low**0.5))
+    return entries(logs) * constant(matrices, _weights, size)
+
+
+@operation
+def sum_of_resolvents(matrices: Tensor, reference: Tensor, root: Tensor, poles: Sequence[float]) -> Tensor:
+    """The upper triangle of the sum of root (matrices / p + reference)⁻¹ root over the poles p."""
+    halves = []
+    for pole in poles:
+        lower = torch.linalg.cholesky_ex(torch.add(reference, matrices, alpha=1 / pole).mT).L
+        halves.append(torch.linalg.solve_triangular(lower.mT, root.mT, upper=True, left=False).mT)
+    joined = torch.cat(halves, -2)
+    return (joined.mT @ joined).triu()
 
 
 def contrasting_filters(wanted: Tensor, whole: Tensor) -> tuple[Tensor, Tensor]:

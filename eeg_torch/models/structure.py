@@ -40,7 +40,7 @@ def required_matrices(rows: TrainingRows, user: str) -> Tensor:
 
 def matrices_at(features: Tensor, places: Tensor) -> Tensor:
     """(row, matrix, channel, channel)."""
-    return from_entries(features[:, places])
+    return from_entries(features.index_select(1, places.flatten()).unflatten(1, places.shape))
 
 
 def matrix_names(size: int, band: str) -> list[str]:

@@ -9,6 +9,7 @@ from eeg_torch import functional as EF
 from eeg_torch.evaluation import sketches
 from eeg_torch.features.parts import MEASURES
 from eeg_torch.functional import fourier
+from eeg_torch.functional.matrices import sum_of_resolvents
 from eeg_torch.functional.products import matmul
 from eeg_torch.functional.window import Window
 from eeg_torch.models.scaling import class_moments
@@ -47,6 +48,12 @@ def scaled_records(x):
         OPERATIONS["scale_records"](torch.zeros(2, 4, samples), 1, records, size, starts, numbers, numbers)
 
 
+def resolvents(x):
+    rows = torch.nn.functional.normalize(x[:7], dim=-1)
+    identity = torch.eye(7, dtype=x.dtype)
+    return sum_of_resolvents((rows @ rows.T)[None], identity + 1, identity + 0.5, (0.5, 2))
+
+
 WAVELETS = ("haar", 1, "reflect"), ("db4", 3), ("db5", 2, "periodization"), ("db3", 2, "zero")
 CALLERS = {
     "alike_sketches": copies_among,
@@ -71,6 +78,7 @@ CALLERS = {
     "sign_changes": measure("zero_crossings"),
     "sorted_along_time": measure("mode"),
     "step_sums": measure("line_length"),
+    "sum_of_resolvents": resolvents,
     "summary": measure("std"),
     "take_samples": lambda x: EF.random_sample(x, [3], [2]),
     "teager_moments": lambda x: OPERATIONS["teager_moments"](x),
