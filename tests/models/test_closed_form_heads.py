@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 import torch
 from scipy import special, stats
-from sklearn.linear_model import RidgeClassifier
+from sklearn.linear_model import LogisticRegression, RidgeClassifier, RidgeCV
 from sklearn.naive_bayes import GaussianNB
 
+from eeg_torch.models import solving
+from eeg_torch.models.base import TrainingRows
+from eeg_torch.models.heads import newton, ridge
 from tests.models.blobs import blobs, fitted
 
 tall_and_wide = pytest.mark.parametrize("shape", [(93, 6), (21, 40)])
@@ -65,3 +68,56 @@ def test_ridge_is_about_as_sure_as_it_is_right(gap):
     new = blobs(900, 60, gap=gap, seed=1)
     sureness, predicted = fitted("ridge", blobs(300, 60, gap=gap))(new.features).max(1)
     assert sureness.mean().item() == pytest.approx((predicted == new.labels).float().mean().item(), abs=0.07)
+
+
+def correlated(shape, n_classes):
+    """Rows that are large enough for the kernels, with a repeated and a constant column, and new features."""
+    generator = torch.Generator().manual_seed(0)
+    noise = [torch.randn(*size, generator=generator) for size in ((shape[0] + 50, 8), (8, shape[1]))]
+    x = (noise[0] @ noise[1] + 0.1 * torch.randn(shape[0] + 50, shape[1], generator=generator)).double()
+    x[:, 0], x[:, 1] = x[:, 2], 3
+    labels = (x[50:, 2 : 2 + n_classes] + torch.randn(shape[0], n_classes, generator=generator)).argmax(1)
+    return TrainingRows(x[50:], labels, torch.arange(shape[0]), n_classes), x[:50]
+
+
+larger = pytest.mark.parametrize("shape", [(420, 130), (135, 200)])
+
+
+@larger
+@pytest.mark.parametrize(("n_classes", "c", "unit"), [(2, 1, 1), (3, 1, 1), (4, 0.01, 1), (2, 1e-8, 1e5)])
+def test_logistic_reaches_the_optimum_on_correlated_columns(shape, n_classes, c, unit, monkeypatch):
+    monkeypatch.setattr(newton, "_MOST_FACTORS", 3)
+    rows, _ = correlated(shape, n_classes)
+    x, weights = rows.features * unit, torch.arange(1.0, n_classes + 1)
+    head = fitted(
+        {"name": "logistic", "c": c, "class_weight": weights.tolist()}, replace(rows, features=x)
+    ).head
+    options = {"class_weight": dict(enumerate(weights.tolist())), "solver": "newton-cholesky", "tol": 1e-10}
+    reference = LogisticRegression(C=c * unit**2, **options).fit(rows.features.numpy(), rows.labels.numpy())
+    np.testing.assert_allclose(head(x), reference.predict_proba(rows.features.numpy()), atol=1e-5)
+
+
+@larger
+@pytest.mark.parametrize("unit", [1, 1e5])
+def test_ridge_is_calibrated_on_the_leave_one_out_scores_of_scikit_learn(shape, unit, monkeypatch):
+    rows, new = correlated(shape, 3)
+    rows.features[:, 5] *= unit  # which is too much for a Gram matrix
+    seen = []
+    monkeypatch.setattr(ridge, "fit_sharpness", lambda scores, *_: seen.append(scores) or scores.new_ones(()))
+    head = fitted("ridge", rows).head
+    options = {"scoring": "neg_mean_squared_error", "store_cv_results": True, "gcv_mode": "svd"}
+    reference = RidgeCV([1.0], **options).fit(rows.features.numpy(), 2 * np.eye(3)[rows.labels] - 1)
+    np.testing.assert_allclose(head.scores(new), reference.predict(new.numpy()), atol=1e-5)
+    np.testing.assert_allclose(seen[0], reference.cv_results_[..., 0], atol=1e-4)
+
+
+@larger
+@pytest.mark.parametrize("shrinkage", [1e-4, 0.1, 1])
+def test_qda_is_the_same_by_cholesky_and_by_svd(shape, shrinkage, monkeypatch):
+    rows, new = correlated(shape, 2)
+    head = {"name": "qda", "shrinkage": shrinkage}
+    first = fitted(head, rows).head
+    monkeypatch.setattr(solving, "_WORST_CONDITION", -1)
+    second = fitted(head, rows).head
+    torch.testing.assert_close(first.log_determinants, second.log_determinants)
+    torch.testing.assert_close(first.squared_distances(new), second.squared_distances(new), rtol=1e-6, atol=0)

@@ -12,6 +12,8 @@ from eeg_torch.functional import fourier
 from eeg_torch.functional.matrices import sum_of_resolvents
 from eeg_torch.functional.products import matmul
 from eeg_torch.functional.window import Window
+from eeg_torch.models import solving
+from eeg_torch.models.heads.neighbours import nearest_neighbours
 from eeg_torch.models.scaling import class_moments
 from eeg_torch.runtime.operations import OPERATIONS
 from tests.functional.contract import noise
@@ -54,6 +56,16 @@ def resolvents(x):
     return sum_of_resolvents((rows @ rows.T)[None], identity + 1, identity + 0.5, (0.5, 2))
 
 
+def factor_of(x):
+    """Of a well-conditioned matrix, with as many rows as there are samples, up to 200."""
+    return solving.penalised_factor(noise(300, min(200, x.shape[1]), dtype=x.dtype), 10)
+
+
+def distances_to_means(x):
+    own = x[:3].double()
+    return OPERATIONS["weighted_squares"](x, own[0], own[1].abs(), own[1:], own[:2].square())
+
+
 WAVELETS = ("haar", 1, "reflect"), ("db4", 3), ("db5", 2, "periodization"), ("db3", 2, "zero")
 CALLERS = {
     "alike_sketches": copies_among,
@@ -62,7 +74,9 @@ CALLERS = {
     "envelope_and_frequency": each(EF.desa, [100]),
     "envelope_means": measure("band_envelopes"),
     "filtered_modes": lambda x: EF.iterative_filtering(x[:, :131].double(), 3),
+    "invert_lower": lambda x: solving.invert_lower(factor_of(x)),
     "irfft": lambda x: fourier.irfft(torch.fft.rfft(x), x.shape[-1]),
+    "listed_distances": lambda x: nearest_neighbours(x[:7], 20 * noise(90, x.shape[1], dtype=x.dtype), 1),
     "log_square_sums": measure("shannon_entropy"),
     "longest_run": measure("mode"),
     "masked_bands": lambda x: EF.fft_bands(x, 100, [(0, 4), (4, 8), (30, 50)][: 3 if x.shape[1] > 50 else 1]),
@@ -76,14 +90,17 @@ CALLERS = {
     "rfft": fourier.rfft,
     "scale_records": scaled_records,
     "sign_changes": measure("zero_crossings"),
+    "solve_lower": lambda x: solving.solve_factored(factor_of(x), x[:2, :200].T),
     "sorted_along_time": measure("mode"),
     "step_sums": measure("line_length"),
     "sum_of_resolvents": resolvents,
     "summary": measure("std"),
     "take_samples": lambda x: EF.random_sample(x, [3], [2]),
     "teager_moments": lambda x: OPERATIONS["teager_moments"](x),
+    "try_cholesky": factor_of,
     "tunable_q_bands": each(EF.tqwt, (1, 3, 1), (1, 3, 4, True), (3, 3, 5)),
     "wavelet_bands": each(EF.dwt, *WAVELETS),
+    "weighted_squares": distances_to_means,
 }
 # Their results for NaN are not defined, and their callers mask them.
 WITHOUT_NAN = {

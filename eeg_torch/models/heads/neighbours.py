@@ -7,6 +7,7 @@ from torch.nn.functional import pad
 from eeg_torch.functional.products import matmul
 from eeg_torch.runtime.chunks import in_chunks
 from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.operations import operation
 from eeg_torch.runtime.precision import full_precision
 
 _SPARE_CANDIDATES = 4
@@ -18,7 +19,7 @@ _BLOCK = 16
 
 def nearest_neighbours(queries: Tensor, references: Tensor, k: int) -> Tensor:
     """(query, k) indices by Euclidean distance, nearest first; equally near rows keep their order."""
-    queries, references = queries.detach(), references.detach()
+    queries, references = queries.detach(), references.detach().contiguous()
     if len(queries) and len(references) >= _BLOCK * (k + _SPARE_CANDIDATES):
         return _by_shortlist(queries, references, k)
     return _by_every_distance(queries, references, k)
@@ -27,6 +28,12 @@ def nearest_neighbours(queries: Tensor, references: Tensor, k: int) -> Tensor:
 def _distances(queries: Tensor, references: Tensor) -> Tensor:
     # From differences: the matrix product that cdist uses for larger batches cancels catastrophically.
     return torch.cdist(queries.double(), references.double(), compute_mode="donot_use_mm_for_euclid_dist")
+
+
+@operation
+def _listed_distances(queries: Tensor, references: Tensor, listed: Tensor) -> Tensor:
+    """In float64, from each query to the references in its line of ``listed``."""
+    return _distances(queries.unsqueeze(1), references[listed]).squeeze(1)
 
 
 def _by_every_distance(queries: Tensor, references: Tensor, k: int) -> Tensor:
@@ -64,7 +71,7 @@ def _by_shortlist(queries: Tensor, references: Tensor, k: int) -> Tensor:
         floors, candidates = _lowest(matmul(pad(-2 * moved, (0, 1), value=1), table.T), n_candidates)
         candidates = candidates.clamp(max=n_rows - 1)  # an overflowing query may pick the filling
         candidates = candidates.sort(1).values
-        distances, order = _distances(chunk.unsqueeze(1), references[candidates]).squeeze(1).sort(stable=True)
+        distances, order = _listed_distances(chunk, references, candidates).sort(stable=True)
         floor = floors[:, -1] + moved.square().sum(1) * shrink - n_columns * limits.tiny
         settled = floor.isfinite() & (distances[:, k - 1].square() < floor)
         return torch.where(settled.unsqueeze(1), candidates.gather(1, order[:, :k]), -1)

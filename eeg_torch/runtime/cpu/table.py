@@ -7,6 +7,7 @@ import torch
 
 from eeg_torch.runtime.cpu import (
     columns,
+    distances,
     fourier,
     matches,
     modes,
@@ -16,6 +17,7 @@ from eeg_torch.runtime.cpu import (
     resolvents,
     scaling,
     sums,
+    triangles,
     wavelets,
 )
 
@@ -23,6 +25,8 @@ DTYPES = (torch.float32, torch.float64, torch.complex64, torch.complex128, torch
 
 _KERNELS: list[Callable[..., Any]] = [
     columns.class_moments,
+    distances.listed_distances,
+    distances.weighted_squares,
     fourier.irfft,
     fourier.masked_bands,
     fourier.rfft,
@@ -48,6 +52,9 @@ _KERNELS: list[Callable[..., Any]] = [
     sums.step_sums,
     sums.summary,
     sums.teager_moments,
+    triangles.invert_lower,
+    triangles.solve_lower,
+    triangles.try_cholesky,
     wavelets.reconstructed_bands,
     wavelets.wavelet_bands,
 ]
