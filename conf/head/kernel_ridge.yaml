@@ -4,5 +4,5 @@ kernel_width: 1.0 # as a multiple of the mean squared distance between training 
 width: ${.kernel_width} # its earlier name
 alpha: 0.01 # the ridge on the kernel's diagonal
 class_weight: null
-max_rows: 4000
+max_rows: null
 centres: 2000

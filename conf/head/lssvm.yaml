@@ -7,5 +7,5 @@ degree: 3
 coef0: 1.0
 class_weight: null
 code: one_vs_one # how classes become binary problems
-max_rows: 5000 # with more training rows, the kernel is approximated
-centres: 2000 # the size of that approximation, at most max_rows
+max_rows: null # the most rows with an exact kernel, and in the model; null is as many as memory_mb holds
+centres: 2000 # the size of the approximation through which further rows enter, at most max_rows

@@ -7,5 +7,5 @@ degree: 3
 coef0: 1.0
 class_weight: null
 code: one_vs_one
-max_rows: 5000
+max_rows: null
 centres: 2000

@@ -11,6 +11,9 @@ from torch import Tensor
 
 # The largest violation of the optimality conditions, in units of the margin. LIBSVM stops at the same.
 TOLERANCE = 1e-3
+NOT_CONVERGED = (
+    "The SVM did not converge, so it may predict poorly. Standardise the features, or lower head.c."
+)
 
 
 class Dual(NamedTuple):

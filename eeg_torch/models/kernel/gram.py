@@ -1,4 +1,4 @@
-"""Batches of kernel matrices, whole or as low-rank factors, behind the two operations the solvers need."""
+"""Batches of kernel matrices, with the operations that the dense solvers need."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -48,7 +48,7 @@ def solve_factored(factor: Tensor, right: Tensor) -> Tensor:
 
 
 @dataclass(frozen=True)
-class FullGram:
+class Gram:
     matrix: Tensor  # (block, row, row)
 
     def trace(self) -> Tensor:
@@ -103,49 +103,3 @@ class FullGram:
             places = columns.unsqueeze(1).expand(-1, rows.shape[1], -1)
             torch.gather(whole, 2, places, out=result[:, start : start + step])
         return result
-
-
-@dataclass(frozen=True)
-class LowRankGram:
-    """One block, K = F Fᵀ, with the operations of ``FullGram``."""
-
-    factor: Tensor  # (row, rank)
-
-    def trace(self) -> Tensor:
-        return torch.linalg.vector_norm(self.factor).square().reshape(1)
-
-    def times(self, vectors: Tensor) -> Tensor:
-        return vectors @ self.factor @ self.factor.T
-
-    def times_each(self, problems: Tensor, per_block: int, vectors: Tensor) -> Tensor:
-        return self.times(vectors)
-
-    def solve(self, blocks: Tensor, weights: Tensor, right: Tensor) -> Tensor:
-        solution = torch.zeros_like(right)
-        rank = self.factor.shape[1]
-        for weight, sides, solved in zip(weights, right, solution, strict=True):
-            rows = weight.nonzero().squeeze(1)
-            if len(rows) <= rank:
-                root = weight[rows].sqrt()
-                part = self.factor[rows] * root[:, None]
-                matrix = part @ part.T
-                matrix.diagonal().add_(1)
-                solved[:, rows] = root * solve_factored(factor_(matrix), root * sides[:, rows])
-                continue
-            # Woodbury's identity leaves a system as small as the rank.
-            matrix = torch.eye(rank, dtype=right.dtype, device=right.device)
-            projected = right.new_zeros(len(sides), rank)
-            chunks = rows.split(max(1, chunk_elements(right) // 4 // rank))
-            for chunk in chunks:
-                root = weight[chunk].sqrt()
-                part = self.factor.index_select(0, chunk).mul_(root[:, None])
-                matrix.addmm_(part.T, part)
-                projected.addmm_(root * sides[:, chunk], part)
-            primal = solve_factored(factor_(matrix), projected)
-            for chunk in chunks:
-                fitted = primal @ self.factor.index_select(0, chunk).T
-                solved[:, chunk] = weight[chunk] * (sides[:, chunk] - fitted)
-        return solution
-
-
-Gram = FullGram | LowRankGram

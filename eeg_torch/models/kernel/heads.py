@@ -15,19 +15,11 @@ from eeg_torch.models.kernel.calibration import calibration_folds, fit_sharpness
 from eeg_torch.models.kernel.codes import CODES, class_scores, code_matrix
 from eeg_torch.models.kernel.hinge import solve_hinge
 from eeg_torch.models.kernel.kernels import KERNELS, Kernel, chunk_elements, scale_gamma
-from eeg_torch.models.kernel.least_squares import solve_least_squares
-from eeg_torch.models.kernel.machines import (
-    Machines,
-    Problems,
-    fit_exact,
-)
-from eeg_torch.models.kernel.nystrom import (
-    LinearSolver,
-    choose_centres,
-    fit_nystrom,
-    linear_hinge,
-    linear_least_squares,
-)
+from eeg_torch.models.kernel.large import LargeSolver, fit_large, rows_within_budget
+from eeg_torch.models.kernel.large_hinge import solve_large_hinge
+from eeg_torch.models.kernel.least_squares import solve_large_least_squares, solve_least_squares
+from eeg_torch.models.kernel.machines import Machines, Problems, fit_dense
+from eeg_torch.models.kernel.nystrom import choose_rows
 from eeg_torch.models.kernel.threads import map_splits
 from eeg_torch.models.kernel.together import Fit, Solver, run_together
 from eeg_torch.models.scaling import mean_and_deviation
@@ -41,11 +33,13 @@ class KernelHead(Head):
 
     way_out_of_memory = "Lower head.max_rows and head.centres"
     solver: ClassVar[Solver]
-    linear_solver: ClassVar[LinearSolver]
+    large_solver: ClassVar[LargeSolver]
+    # Up to here, whole matrices in float64 are solved in batches, at about 20 bytes for each pair of rows.
+    dense_rows: ClassVar[int] = 5000
 
     origin: Tensor  # (column,)
     fitted_gamma: Tensor  # (1,)
-    basis: Tensor  # (basis row, column): support vectors or centres, less the origin, in the rows' dtype
+    basis: Tensor  # (basis row, column): support vectors, less the origin, in the rows' dtype
     weights: Tensor  # (problem, basis row)
     bias: Tensor  # (problem,)
     sides: Tensor  # (class with rows, problem): the output code
@@ -61,7 +55,7 @@ class KernelHead(Head):
         coef0: float = 1.0,
         class_weight: ClassWeight = None,
         code: str = "one_vs_one",
-        max_rows: int = 5000,
+        max_rows: int | None = None,
         centres: int = 2000,
     ) -> None:
         super().__init__()
@@ -74,7 +68,7 @@ class KernelHead(Head):
         self.gamma = None if gamma == "scale" else require_number("head.gamma, unless scale,", gamma, above=0)
         self.class_weight = check_class_weight(class_weight)
         self.code = require_choice("head.code", code, CODES)
-        self.max_rows = require_int("head.max_rows", max_rows, at_least=2)
+        self.max_rows = None if max_rows is None else require_int("head.max_rows", max_rows, at_least=2)
         self.centres = require_int("head.centres", centres)
 
     def fit(self, rows: TrainingRows) -> None:
@@ -83,7 +77,10 @@ class KernelHead(Head):
 
     def fits_at_once(self, rows: TrainingRows) -> int:
         is_built_in_fit = type(self).fit is KernelHead.fit
-        return _fits_at_once(rows, self.code) if is_built_in_fit and len(rows.labels) <= self.max_rows else 1
+        return _fits_at_once(rows, self.code) if is_built_in_fit and self._is_dense(rows) else 1
+
+    def _is_dense(self, rows: TrainingRows) -> bool:
+        return len(rows.labels) <= min(self.dense_rows, self.max_rows or self.dense_rows)
 
     @classmethod
     def fit_together(cls, heads: Sequence[Self], rows: Sequence[TrainingRows]) -> None:
@@ -191,15 +188,24 @@ class KernelHead(Head):
         )
         self.kernel.require_in_range(x, problems.origin, values)
 
-        if len(x) <= self.max_rows or len(present) == 1:
-            return present, problems, (yield from fit_exact(problems, self.kernel))
-        centres = choose_centres(labels, min(self.centres, self.max_rows), rows.seed).to(x.device)
-        warn(
-            f"There are more training rows than head.max_rows={self.max_rows}, so the kernel is replaced by "
-            f"a Nyström approximation on {len(centres)} centres. It can cost some points of accuracy: raise "
-            "head.centres, or head.max_rows for the exact solution."
+        if self._is_dense(rows):
+            return present, problems, (yield from fit_dense(problems, self.kernel))
+        if len(present) == 1:
+            return present, problems, Machines.empty(problems, problems.centred(slice(0)))
+        n_exact = self.max_rows or max(self.dense_rows, rows_within_budget(x.device))
+        if len(x) > n_exact:
+            limit = "head.max_rows" if self.max_rows else "memory_mb"
+            warn(
+                f"There are more training rows than the {n_exact} for which {limit} allows an exact kernel. "
+                f"The others enter through a Nyström approximation on {min(self.centres, n_exact)} centres, "
+                f"so they may add less accuracy than they could. Raise {limit} for the exact solution."
+            )
+        basis = choose_rows(labels, n_exact, rows.seed).to(x.device)
+        return (
+            present,
+            problems,
+            fit_large(problems, self.kernel, type(self).large_solver, basis, self.centres),
         )
-        return present, problems, fit_nystrom(problems, self.kernel, type(self).linear_solver, centres)
 
     def _gammas(self, asked: list[float | None], mean: Tensor, deviation: Tensor) -> Tensor:
         """From the columns' statistics. None stands for ``scale``."""
@@ -234,7 +240,7 @@ class SVM(KernelHead):
     """Soft-margin support vector machine (Cortes and Vapnik, 1995), solved in the dual."""
 
     solver = solve_hinge
-    linear_solver = linear_hinge
+    large_solver = solve_large_hinge
 
 
 @HEADS.register("lssvm")
@@ -242,4 +248,4 @@ class LSSVM(KernelHead):
     """Least-squares support vector machine (Suykens and Vandewalle, 1999), in closed form."""
 
     solver = solve_least_squares
-    linear_solver = linear_least_squares
+    large_solver = solve_large_least_squares

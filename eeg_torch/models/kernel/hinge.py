@@ -11,8 +11,8 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import warn
-from eeg_torch.models.kernel.dual import TOLERANCE, Dual
-from eeg_torch.models.kernel.gram import FullGram, Gram
+from eeg_torch.models.kernel.dual import NOT_CONVERGED, TOLERANCE, Dual
+from eeg_torch.models.kernel.gram import Gram
 from eeg_torch.models.kernel.search import Search, keep, total
 from eeg_torch.models.kernel.splitting import approximate
 from eeg_torch.models.kernel.working_sets import solve_few
@@ -47,15 +47,12 @@ def solve_hinge(gram: Gram, targets: Tensor, costs: Tensor) -> tuple[Tensor, Ten
     signed = costs.unsqueeze(2) * targets.unsqueeze(1)
     bounds = signed.flatten(1, 2)
     dual = Dual(targets.repeat(1, costs.shape[1], 1), bounds.clamp(max=0), bounds.clamp(min=0))
-    if isinstance(gram, FullGram):
-        search = Search(gram, dual, _first_stage(gram.matrix, dual, costs.shape[1]))
-        stages = [_exchange_active_sets, _follow_proximal_points]
-    else:
-        search, stages = Search(gram, dual, torch.zeros_like(bounds)), [_follow_proximal_points]
+    search = Search(gram, dual, _first_stage(gram.matrix, dual, costs.shape[1]))
+    stages = [_exchange_active_sets, _follow_proximal_points]
     while not (solved := search.solved.all()) and stages:
         stages.pop(0)(search)
     if not solved:
-        warn("The SVM did not converge, so it may predict poorly. Standardise the features, or lower head.c.")
+        warn(NOT_CONVERGED)
     return search.beta.reshape(signed.shape), search.bias.reshape(signed.shape[:3])
 
 

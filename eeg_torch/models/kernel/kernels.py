@@ -52,6 +52,12 @@ class Kernel:
     def __call__(self, a: Tensor, b: Tensor, gamma: Tensor) -> Tensor:
         return self.finish_(self.pairwise(a, b).mul_(gamma))
 
+    def diagonal(self, x: Tensor, gamma: Tensor) -> Tensor:
+        """The kernel of each row with itself."""
+        if self.name == "rbf":
+            return x.new_ones(len(x))
+        return self.finish_(torch.linalg.vector_norm(x, dim=1).square().mul_(gamma))
+
     def expand(self, x: Tensor, basis: Tensor, gammas: Tensor, weights: Tensor) -> Tensor:
         """Sums of kernel values: ``weights`` (gamma, sum, basis row) gives (gamma, row of x, sum)."""
         sums = x.new_empty(len(gammas), len(x), weights.shape[1])

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from eeg_torch.models.kernel.gram import FullGram, similar_sizes
+from eeg_torch.models.kernel.gram import Gram, similar_sizes
 from eeg_torch.models.kernel.kernels import Kernel, chunk_elements
 from eeg_torch.models.kernel.together import Fit, Systems
 from eeg_torch.runtime.dispatch import use_cpu_path
@@ -51,19 +51,20 @@ class Machines:
     @classmethod
     def empty(cls, problems: Problems, basis: Tensor) -> "Machines":
         shape = (len(problems.gammas), len(problems.costs), problems.code.shape[1])
-        return cls(basis, basis.new_zeros(*shape, len(basis)), basis.new_zeros(shape))
+        return cls(basis, problems.costs.new_zeros(*shape, len(basis)), problems.costs.new_zeros(shape))
 
     def decide(self, kernel: Kernel, gammas: Tensor, x: Tensor) -> Tensor:
-        """Decision values (gamma, row, setting, problem)."""
+        """Decision values (gamma, row, setting, problem), computed in the precision of the basis."""
         basis, weights = self.basis, self.weights.flatten(1, 2)
         if use_cpu_path(x):  # a GPU would have to wait for their number
             support = weights.flatten(0, 1).any(0).nonzero().squeeze(1)
-            basis, weights = basis[support], weights[..., support]
-        sums = kernel.expand(x, basis, gammas, weights)
+            if len(support) < len(basis):
+                basis, weights = basis[support], weights[..., support]
+        sums = kernel.expand(x.to(basis.dtype), basis, gammas.to(basis.dtype), weights.to(basis.dtype))
         return sums.view(len(gammas), len(x), *self.bias.shape[1:]) + self.bias.unsqueeze(1)
 
 
-def fit_exact(problems: Problems, kernel: Kernel) -> Fit[Machines]:
+def fit_dense(problems: Problems, kernel: Kernel) -> Fit[Machines]:
     machines = Machines.empty(problems, problems.centred())
     n_gammas = len(problems.gammas)
     budget = chunk_elements(problems.origin)
@@ -81,7 +82,7 @@ def fit_exact(problems: Problems, kernel: Kernel) -> Fit[Machines]:
             chosen = slice(start, start + step)
             gammas = problems.gammas[chosen, None, None, None]
             scaled = pairwise[None].mul_(gammas) if n_gammas == 1 else pairwise * gammas
-            gram = FullGram(kernel.finish_(scaled).flatten(0, 1))
+            gram = Gram(kernel.finish_(scaled).flatten(0, 1))
             beta, bias = yield Systems(
                 gram.matrix, targets.repeat(len(gammas), 1, 1), costs.repeat(len(gammas), 1, 1)
             )

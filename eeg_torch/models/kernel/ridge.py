@@ -17,12 +17,14 @@ class KernelRidge(LSSVM):
     width serves any number of columns.
     """
 
+    dense_rows = 4000
+
     def __init__(
         self,
         width: float = 1.0,
         alpha: float = 0.01,
         class_weight: ClassWeight = None,
-        max_rows: int = 4000,
+        max_rows: int | None = None,
         centres: int = 2000,
     ) -> None:
         super().__init__(

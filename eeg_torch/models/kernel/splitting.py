@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.models.kernel.dual import TOLERANCE, Dual
-from eeg_torch.models.kernel.gram import FullGram, factor_, solve_factored
+from eeg_torch.models.kernel.gram import Gram, factor_, solve_factored
 from eeg_torch.models.kernel.kernels import chunk_elements
 from eeg_torch.runtime.dispatch import use_cpu_path
 
@@ -72,7 +72,7 @@ def _improve(
     places = rows.unsqueeze(1).expand(-1, beta.shape[1], -1)
     own = Dual(*(part.gather(2, places) for part in dual))
     start, residuals = beta.gather(2, places), residuals.gather(2, places)
-    submatrices = FullGram(matrix).submatrices(blocks, rows)
+    submatrices = Gram(matrix).submatrices(blocks, rows)
     excess = beta.sum(2, keepdim=True) / rows.shape[1]
     origin = start - excess
     shifted = Dual(residuals + excess * submatrices.sum(2).unsqueeze(1), own.low - origin, own.high - origin)

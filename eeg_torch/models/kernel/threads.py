@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 
 import torch
 from torch import Tensor
@@ -27,7 +28,8 @@ def map_splits(function: Callable[[Fold], Tensor], splits: Sequence[Fold]) -> li
     )
     try:
         with blas_on_one_core():
-            return list(pool.map(function, splits))
+            context = copy_context()  # it holds the memory budget
+            return list(pool.map(lambda split: context.copy().run(function, split), splits))
     finally:
         pool.shutdown(cancel_futures=True)
         torch.set_num_threads(n_threads)

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from eeg_torch.models.kernel.gram import FullGram, Gram
+from eeg_torch.models.kernel.gram import Gram
 
 Result = TypeVar("Result")
 Solution = tuple[Tensor, Tensor]  # β and the bias
@@ -46,16 +46,14 @@ def _solved(solver: Solver, asked: dict[int, Systems]) -> dict[int, Solution]:
     """Each block is solved apart from the others. Padding has a cost of 0, and so takes no part."""
     if len(asked) == 1:
         ((index, (matrices, targets, costs)),) = asked.items()
-        return {index: solver(FullGram(matrices), targets, costs)}
+        return {index: solver(Gram(matrices), targets, costs)}
     width = max(own.targets.shape[2] for own in asked.values())
 
     def joined(part: int, axes: int) -> Tensor:
         return torch.cat([pad(own[part], (0, width - own[part].shape[2]) * axes) for own in asked.values()])
 
     blocks = [len(own.matrices) for own in asked.values()]
-    betas, biases = (
-        found.split(blocks) for found in solver(FullGram(joined(0, 2)), joined(1, 1), joined(2, 1))
-    )
+    betas, biases = (found.split(blocks) for found in solver(Gram(joined(0, 2)), joined(1, 1), joined(2, 1)))
     return {
         index: (beta[..., : own.targets.shape[2]], bias)
         for (index, own), beta, bias in zip(asked.items(), betas, biases, strict=True)

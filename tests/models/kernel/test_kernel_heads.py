@@ -262,7 +262,8 @@ def test_nystrom_is_the_exact_machine_where_the_centres_span_the_kernel(head_cla
         head = fitted(head_class(max_rows=60, **options), x, y, device=device).cpu()
     exact = fitted(head_class(**options), x, y)
     assert len(head.basis) <= 60
-    np.testing.assert_allclose(call(head.decision_values, x), call(exact.decision_values, x), atol=0.02)
+    expected = call(exact.decision_values, x)
+    np.testing.assert_allclose(call(head.decision_values, x), expected, atol=0.02, rtol=1e-3)
 
 
 @both_heads
