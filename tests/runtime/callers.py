@@ -69,6 +69,7 @@ def distances_to_means(x):
 WAVELETS = ("haar", 1, "reflect"), ("db4", 3), ("db5", 2, "periodization"), ("db3", 2, "zero")
 CALLERS = {
     "alike_sketches": copies_among,
+    "asinh": lambda x: OPERATIONS["asinh"](x),
     "class_moments": lambda x: class_moments(x[:7].float(), torch.arange(7) % 2 * 2, 3),
     "curve_lengths": measure("higuchi_fd"),
     "envelope_and_frequency": each(EF.desa, [100]),

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from eeg_torch.models.base import Head, TrainingRows
 from eeg_torch.models.classes import present_classes, softmax_over
 from eeg_torch.models.inner_folds import inner_folds
-from eeg_torch.models.networks.options import Schedule, how_to_train
+from eeg_torch.models.networks.options import Schedule, TrainerOptions, how_to_train
 from eeg_torch.models.networks.transfer import take_over
 from eeg_torch.models.seeding import seeded
 from eeg_torch.models.weights import ClassWeight, check_class_weight, class_weights
@@ -48,7 +48,6 @@ class NetworkHead(Head):
         return 16 * n_columns
 
     def fit(self, rows: TrainingRows) -> None:
-        from eeg_torch.models.networks.task import NetworkTask
         from eeg_torch.models.networks.training import train_network
 
         device = rows.features.device
@@ -61,10 +60,12 @@ class NetworkHead(Head):
             options, start = how_to_train()
             if start is not None:
                 take_over(network, self.build_network(*sizes[:2], sizes[2] + 1), start, options.freeze)
-            task = NetworkTask(network, training, validation, weights, self.schedule, options)
+            kind = self._kind_of_task(network, training, options)
+            task = kind(network, training, validation, weights, self.schedule, options)
             # Less of the budget would change nothing here, so there is no second try.
             with within_memory(device, self.way_out_of_memory):
-                self.history = train_network(task, f"{self._options()} {sizes} {rows.sfreq} {options.method}")
+                method = f"{self._options()} {sizes} {rows.sfreq} {options.method} {kind.__name__}"
+                self.history = train_network(task, method)
             present = present_classes(rows.labels, rows.n_classes)
             self._adopt(network.to(device), rows.labels.new_tensor(sizes), present)
 
@@ -85,6 +86,11 @@ class NetworkHead(Head):
     def train(self, mode: bool = True) -> Self:
         # Training is fit's own affair: a parent module's train() must not turn dropout on in predictions.
         return super().train(False)
+
+    def _kind_of_task(self, network: nn.Module, training: TrainingRows, options: TrainerOptions) -> type:
+        from eeg_torch.models.networks.task import NetworkTask
+
+        return NetworkTask
 
     def _options(self) -> str:
         kept = {name: value for name, value in vars(self).items() if name[0] != "_" and name != "history"}

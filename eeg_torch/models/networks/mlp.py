@@ -6,10 +6,11 @@ from itertools import pairwise
 from torch import Tensor, nn
 
 from eeg_torch.errors import EEGTorchError, require_int, require_number
-from eeg_torch.models.base import HEADS
+from eeg_torch.models.base import HEADS, TrainingRows
 from eeg_torch.models.networks.head import NetworkHead
-from eeg_torch.models.networks.options import Schedule
+from eeg_torch.models.networks.options import Schedule, TrainerOptions
 from eeg_torch.models.weights import ClassWeight
+from eeg_torch.runtime.operations import operation
 
 
 @HEADS.register("mlp")
@@ -54,9 +55,23 @@ class MultilayerPerceptron(NetworkHead):
     def bytes_per_row(self, n_columns: int) -> int:
         return 16 * max([n_columns, *self.hidden])
 
+    def _kind_of_task(self, network: nn.Module, training: TrainingRows, options: TrainerOptions) -> type:
+        from eeg_torch.models.networks.dense import DenseTask
+
+        # A subclass may have built any other network.
+        is_dense = type(self).build_network is MultilayerPerceptron.build_network
+        if is_dense and DenseTask.suits(network, training.features, self.schedule.batch_size, options):
+            return DenseTask
+        return super()._kind_of_task(network, training, options)
+
 
 class _SoftenTails(nn.Module):
     """Linear near zero and logarithmic far out: a seizure puts standardised powers tens of SDs away."""
 
     def forward(self, features: Tensor) -> Tensor:
-        return features.asinh()
+        return _asinh(features)
+
+
+@operation
+def _asinh(x: Tensor) -> Tensor:
+    return x.asinh()

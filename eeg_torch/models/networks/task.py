@@ -67,9 +67,12 @@ class NetworkTask(LightningModule):
         # Summed on the device and read once an epoch; self.log would cost more than a small network's step.
         self._sums: dict[str, Tensor] = {}
 
+    def optimised(self) -> list[Tensor]:
+        return list(self.parameters())
+
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.AdamW(
-            self.parameters(),
+            self.optimised(),
             self.schedule.learning_rate,
             weight_decay=self.schedule.weight_decay,
             fused=self.options.gradient_clip is None,  # it would unscale the gradients after the clipping
@@ -159,7 +162,14 @@ class NetworkTask(LightningModule):
             features, targets = self._augmented(features, labels)
             if self.options.compile:
                 network = self._compiled = self._compiled or torch.compile(self.network.forward)
-        logits = network(features).to(weights.dtype)
+        loss = self.record_loss(stage, network(features).to(weights.dtype), targets, labels, weights)
+        # DDP takes the mean of the processes' gradients, and the whole batch's is their sum.
+        return loss * (self.trainer.world_size / total)
+
+    def record_loss(
+        self, stage: str, logits: Tensor, targets: Tensor, labels: Tensor, weights: Tensor
+    ) -> Tensor:
+        """The rows' summed loss, which also counts toward the epoch's scores."""
         losses_of = partial(
             nn.functional.cross_entropy, reduction="none", label_smoothing=self.schedule.label_smoothing
         )
@@ -172,8 +182,7 @@ class NetworkTask(LightningModule):
         hits = (counted & (logits.argmax(1) == labels)).sum()
         sums = torch.stack([loss.detach(), weights.sum(), hits, counted.sum()])
         self._sums[stage] = self._sums.get(stage, 0) + sums
-        # DDP takes the mean of the processes' gradients, and the whole batch's is their sum.
-        return loss * (self.trainer.world_size / total)
+        return loss
 
 
 class _Batches:

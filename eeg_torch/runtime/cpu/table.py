@@ -8,6 +8,7 @@ import torch
 from eeg_torch.runtime.cpu import (
     columns,
     distances,
+    elementwise,
     fourier,
     matches,
     modes,
@@ -27,6 +28,7 @@ _KERNELS: list[Callable[..., Any]] = [
     columns.class_moments,
     distances.listed_distances,
     distances.weighted_squares,
+    elementwise.asinh,
     fourier.irfft,
     fourier.masked_bands,
     fourier.rfft,

@@ -7,8 +7,10 @@ import pytest
 import torch
 
 from eeg_torch.errors import EEGTorchError
+from eeg_torch.models.networks.dense import DenseTask
 from eeg_torch.models.networks.head import validation_split
 from eeg_torch.models.networks.training import NetworkTask
+from eeg_torch.runtime.dispatch import portable_path
 from tests.models.blobs import blobs, fitted, rows_of
 
 
@@ -87,11 +89,25 @@ def test_divergence_names_the_learning_rate():
 
 
 def test_ctrl_c_stays_a_keyboard_interrupt(monkeypatch):
-    def interrupt(self, batch, batch_idx):
+    def interrupt(self, *arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(NetworkTask, "training_step", interrupt)
+    monkeypatch.setattr(NetworkTask, "record_loss", interrupt)
     handler = signal.getsignal(signal.SIGINT)
     with pytest.raises(KeyboardInterrupt):
         fitted(mlp(), blobs())
     assert signal.getsignal(signal.SIGINT) is handler
+
+
+@pytest.mark.parametrize("hidden", [[], [7, 5]])
+def test_whole_epochs_on_a_cpu_equal_the_steps_of_autograd(hidden, monkeypatch):
+    rows = blobs(200, gap=1, dtype=torch.float64)
+    head = {"name": "mlp", "hidden": hidden, "max_epochs": 4, "class_weight": [1, 2, 3]}
+    with portable_path():
+        expected = fitted(head, rows)
+    steps, step = [], DenseTask.training_step
+    monkeypatch.setattr(DenseTask, "training_step", lambda *own: steps.append(step(*own)))
+    found = fitted(head, rows)
+    assert len(steps) == 4
+    torch.testing.assert_close(found.state_dict(), expected.state_dict(), rtol=0, atol=1e-9)
+    torch.testing.assert_close(found.head.history, expected.head.history)

@@ -143,9 +143,8 @@ def test_compiling_is_for_training_and_changes_nothing(monkeypatch):
     monkeypatch.setattr(torch, "compile", lambda forward: compiled.append(forward) or forward)
     with training_with(TrainerOptions(compile=True)):
         pipeline = fitted(head, blobs())
-    assert len(compiled) == 1 and torch.equal(
-        pipeline(blobs().features), fitted(head, blobs())(blobs().features)
-    )
+    torch.testing.assert_close(pipeline(blobs().features), fitted(head, blobs())(blobs().features))
+    assert len(compiled) == 1
 
 
 def test_fine_tuning_keeps_a_frozen_body_and_names_the_people_it_has_seen(tmp_path):

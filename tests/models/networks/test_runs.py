@@ -31,17 +31,16 @@ class Epochs(list):
 
 @pytest.fixture
 def epochs(monkeypatch):
-    begun, step = Epochs(), NetworkTask.training_step
+    begun, close = Epochs(), NetworkTask.close_epoch
 
-    def watched(self, batch, batch_idx):
-        if batch_idx == 0:
-            begun.append(self.current_epoch)
-        elif self.current_epoch == begun.stop_at:
+    def watched(self):
+        begun.append(self.current_epoch)
+        if self.current_epoch == begun.stop_at:
             begun.stop_at = None
             raise KeyboardInterrupt
-        return step(self, batch, batch_idx)
+        close(self)
 
-    monkeypatch.setattr(NetworkTask, "training_step", watched)
+    monkeypatch.setattr(NetworkTask, "close_epoch", watched)
     return begun
 
 
@@ -144,13 +143,10 @@ def test_too_many_gpus_names_the_most(monkeypatch):
 
 
 def test_sigterm_is_no_success(monkeypatch):
-    step = NetworkTask.training_step
-
-    def terminated(self, batch, batch_idx):
+    def terminated(self):
         self.trainer._signal_connector.received_sigterm = True
-        return step(self, batch, batch_idx)
 
-    monkeypatch.setattr(NetworkTask, "training_step", terminated)
+    monkeypatch.setattr(NetworkTask, "on_train_epoch_start", terminated)
     with pytest.raises(SystemExit, match="143"):
         run(None)
 
