@@ -18,7 +18,7 @@ import torch
 from benchmarks import timing
 from benchmarks.timing import Comparison
 
-PRESETS = ("bank", "srs", "iterative_filtering", "mne_features", "dwt", "tqwt")
+PRESETS = ("bank", "srs", "iterative_filtering", "mne_features", "dwt", "tqwt", "fft_bands", "stats")
 SFREQ, SHAPE = 256, (100, 18, 1024)
 
 

@@ -28,7 +28,7 @@ class Timing:
     median: float
 
     def __str__(self) -> str:
-        return f"{1e3 * self.best:.1f} ({1e3 * self.median:.1f})"
+        return f"{1e3 * self.median:.1f} ({1e3 * self.best:.1f})"
 
 
 @dataclass(frozen=True)
@@ -94,14 +94,14 @@ def _synchronise(device: torch.device) -> None:
 
 def report(comparisons: Iterable[Comparison], options: argparse.Namespace) -> None:
     """Time the comparisons and print a Markdown table, a row at a time."""
-    print(f"{hardware(options.device)}. Milliseconds: best (median) of {options.repeats}.\n")
+    print(f"{hardware(options.device)}. Milliseconds: median (best) of {options.repeats}.\n")
     print_header("Work", "eeg_torch", "Peer", "Peer's time", "Ratio", "Floor", "Floor's time")
     for row in comparisons:
         if options.only.lower() not in row.work.lower():
             continue
         jobs = [row.ours, row.peer, *([row.floor] if row.floor else [])]
         ours, peer, *floor = time_in_turn(jobs, options.device, options.repeats, options.cold)
-        ratio = f"{peer.best / ours.best:.2f}x"
+        ratio = f"{peer.median / ours.median:.2f}x"
         print_row(row.work, ours, row.peer_name, peer, ratio, row.floor_name, floor[0] if floor else "")
 
 

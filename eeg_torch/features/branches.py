@@ -1,6 +1,8 @@
 """One chunk of signals, taken through the preprocessing and every branch."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 from math import comb
 
@@ -8,12 +10,11 @@ import torch
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_choice
-from eeg_torch.features.parts import SCOPES, Band, Measure, Scope, Values
+from eeg_torch.features.parts import SCOPES, Band, FilteredBands, Measure, Scope, Values
 from eeg_torch.features.spec import Bound, Branch, Plan
-from eeg_torch.functional.joined_windows import joined_statistics
+from eeg_torch.functional.band_statistics import band_statistics, statistics_of
 from eeg_torch.functional.statistics import STATISTICS
-from eeg_torch.functional.window import Window, split_windows
-from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.functional.window import Window, split_windows, window_length
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,14 @@ def measure_chunk(plan: Plan, x: Tensor, sfreq: float, memory_mb: float) -> list
             continue
         bands = leader.decomposition(x, sfreq)
         windows: dict[tuple[int, tuple[str, ...]], Window] = {}
-        for position, branch in enumerate(plan.branches):
-            if branch.decomposition != leader.decomposition:
+        sharing = {
+            at: own for at, own in enumerate(plan.branches) if own.decomposition == leader.decomposition
+        }
+        for position, branch in sharing.items():
+            if block := _statistics_alone(branch, bands, is_only_branch=len(sharing) == 1):
+                blocks[position] = [block]
                 continue
             blocks[position], chosen = [], _chosen(bands, branch.bands)
-            if _can_be_joined(branch, chosen):
-                blocks[position].append(_measure_joined(branch, chosen))
-                continue
             for group in _alike(chosen):
                 key = (branch.windows, tuple(band.name for band in group))
                 if key not in windows:
@@ -56,9 +58,9 @@ def measure_chunk(plan: Plan, x: Tensor, sfreq: float, memory_mb: float) -> list
     return [block for position in sorted(blocks) for block in blocks[position]]
 
 
-def _chosen(bands: list[Band], names: list[str] | None) -> list[Band]:
+def _chosen(bands: Sequence[Band], names: list[str] | None) -> list[Band]:
     if names is None:
-        return bands
+        return list(bands)
     by_name = {band.name: band for band in bands}
     return [by_name[require_choice("band", name, by_name)] for name in names]
 
@@ -68,16 +70,24 @@ def _alike(bands: list[Band]) -> list[list[Band]]:
     return [list(run) for _, run in groupby(bands, lambda band: (band.signal.shape, band.sfreq, band.merged))]
 
 
-def _can_be_joined(branch: Branch, bands: list[Band]) -> bool:
-    are_statistics = all(own.part.function is STATISTICS.get(own.name) for own in branch.measures)
-    return are_statistics and not any(band.merged or use_cpu_path(band.signal) for band in bands)
-
-
-def _measure_joined(branch: Branch, bands: list[Band]) -> Block:
-    parts = [Window(_stacked(group, branch.windows)) for group in _alike(bands)]
-    values = joined_statistics(parts, [measure.name for measure in branch.measures]).movedim(3, 1)
-    names = tuple(band.name for band in bands)
-    return Block(values, "channel", branch, names, [(measure, None) for measure in branch.measures])
+def _statistics_alone(branch: Branch, bands: Sequence[Band], is_only_branch: bool) -> Block | None:
+    """All bands at once, if the branch measures nothing but statistics of each channel."""
+    if not all(own.part.function is STATISTICS.get(own.name) for own in branch.measures):
+        return None
+    statistics = [measure.name for measure in branch.measures]
+    if isinstance(bands, FilteredBands) and is_only_branch and branch.bands is None:
+        names, lengths = bands.names, bands.bank.lengths
+        measure = partial(band_statistics, bands.x, bands.bank)
+    else:
+        chosen = _chosen(bands, branch.bands)
+        if any(band.merged for band in chosen):
+            return None
+        names, lengths = [band.name for band in chosen], [band.signal.shape[-1] for band in chosen]
+        measure = partial(statistics_of, [band.signal for band in chosen])
+    for name, length in zip(names, lengths, strict=True):
+        window_length(length, branch.windows, f"The band '{name}'")
+    labels: list[tuple[Bound[Measure], str | None]] = [(own, None) for own in branch.measures]
+    return Block(measure(branch.windows, statistics), "channel", branch, tuple(names), labels)
 
 
 def _stacked(bands: list[Band], windows: int) -> Tensor:

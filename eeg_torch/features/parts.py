@@ -11,7 +11,10 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from torch import Tensor
 
 from eeg_torch.errors import require_choice
+from eeg_torch.functional.band_statistics import bands_of
 from eeg_torch.registry import Registry
+from eeg_torch.runtime.filter_banks import FilterBank
+from eeg_torch.runtime.lazy import lazy
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,6 +31,26 @@ class Band(NamedTuple):
     signal: Tensor
     sfreq: float
     merged: bool = False
+
+
+@dataclass(frozen=True)
+class FilteredBands(Sequence[Band]):
+    """The bands of a filter bank. They are filtered on first use, which their statistics alone can spare."""
+
+    x: Tensor
+    bank: FilterBank
+    names: list[str]
+    rates: list[float]
+
+    @lazy
+    def _bands(self) -> list[Band]:
+        return list(map(Band, self.names, bands_of(self.x, self.bank), self.rates))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._bands[index]
 
 
 class Values(NamedTuple):

@@ -10,6 +10,7 @@ from eeg_torch.functional.inputs import signal_transform
 from eeg_torch.functional.mode import mode
 from eeg_torch.functional.window import Window, root, split_windows
 from eeg_torch.runtime.chunks import in_chunks
+from eeg_torch.runtime.operations import operation
 
 DEFAULT_STATS = ("min", "max", "mean", "median", "q1", "q3", "range", "std", "skew", "var")
 
@@ -59,11 +60,15 @@ def window_stats(x: Tensor, windows: int = 1, stats: Sequence[str] = DEFAULT_STA
     names = [stats] if isinstance(stats, str) else list(stats)
     if not names:
         raise EEGTorchError(f"stats is empty. Choose from: {', '.join(STATISTICS)}.")
-    statistics = [STATISTICS[require_choice("statistic", name, STATISTICS)] for name in names]
-    split = split_windows(x, windows)
+    names = [require_choice("statistic", name, STATISTICS) for name in names]
+    return window_statistics(x, split_windows(x, windows).shape[-2], names)
 
+
+@operation
+def window_statistics(x: Tensor, windows: int, names: Sequence[str]) -> Tensor:
     def measure(values: Tensor) -> Tensor:
         window = Window(values)
-        return torch.stack([statistic(window) for statistic in statistics], -1)
+        return torch.stack([STATISTICS[name](window) for name in names], -1)
 
+    split = split_windows(x, windows)
     return in_chunks(measure, split, bytes_each=2 * x.shape[-1] * x.itemsize, keep=2, parallel=True)

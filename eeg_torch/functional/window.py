@@ -18,14 +18,17 @@ Shared = TypeVar("Shared")
 def split_windows(x: Tensor, windows: int, name: str = "The signal") -> Tensor:
     """(..., time) -> (..., window, time // windows), as a view. Leftover samples at the end are left out."""
     windows = require_int("windows", windows)
-    samples = x.shape[-1]
+    length = window_length(x.shape[-1], windows, name)
+    return x[..., : windows * length].unflatten(-1, (windows, length))
+
+
+def window_length(samples: int, windows: int, name: str) -> int:
     if samples < windows:
         raise EEGTorchError(
             f"{name} has {samples} samples, too short for {windows} windows. "
             f"Use at most {samples} windows, or a longer signal."
         )
-    length = samples // windows
-    return x[..., : windows * length].unflatten(-1, (windows, length))
+    return samples // windows
 
 
 def root(x: Tensor) -> Tensor:

@@ -68,4 +68,12 @@ class WaveletBank:
     offset_gains: tuple[np.ndarray, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class EnvelopeBank:
+    """For each band, its gains from 0 Hz up, and the even number of points of its analytic signal's FFT."""
+
+    gains: tuple[np.ndarray, ...]
+    points: tuple[int, ...]
+
+
 FilterBank = TunableQBank | MaskBank | WaveletBank

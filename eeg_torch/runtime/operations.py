@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 
 OPERATIONS: dict[str, "Operation[..., Any]"] = {}
 # By the type of device, and then by the operation's name.
-KERNELS: dict[str, dict[str, Callable[..., Any]]] = {"cpu": cpu.KERNELS}
+KERNELS: dict[str, dict[str, list[Callable[..., Any]]]] = {"cpu": cpu.KERNELS}
 
 _failed: set[Callable[..., Any]] = set()
 _failing = threading.Lock()
@@ -41,16 +41,18 @@ class Operation(Generic[Arguments, Result]):
 
     def by_kernel(self, x: Tensor, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result | None:
         """The result if a kernel gives it, else None: for a caller that may need only a part of it."""
-        kernel = KERNELS.get(x.device.type, {}).get(self.name)
-        if kernel is None or kernel in _failed or not (x.numel() and kernels_are_on()):
+        kernels = KERNELS.get(x.device.type, {}).get(self.name)
+        if not (kernels and x.dtype in cpu.DTYPES and x.numel() and kernels_are_on()):
             return None
-        if x.dtype not in cpu.DTYPES or any(map(needs_gradient, (x, *args, *kwargs.values()))):
+        if any(map(needs_gradient, (x, *args, *kwargs.values()))):
             return None
-        try:
-            return kernel(x, *args, **kwargs)
-        except CompilationError as cause:
-            _give_way(kernel, f"A CPU kernel cannot be compiled ({cause}).")
-            return None
+        for kernel in kernels:
+            try:
+                if kernel not in _failed and (found := kernel(x, *args, **kwargs)) is not None:
+                    return found
+            except CompilationError as cause:
+                _give_way(kernel, f"A CPU kernel cannot be compiled ({cause}).")
+        return None
 
 
 def operation(torch_code: Callable[Concatenate[Tensor, Arguments], Result]) -> Operation[Arguments, Result]:
@@ -65,4 +67,4 @@ def _give_way(kernel: Callable[..., Any], cause: str) -> None:
         is_first = not _failed
         _failed.add(kernel)
     if is_first:
-        warn(f"{cause} The slower torch code gives the same values.")
+        warn(f"{cause} Slower code gives the same values.")

@@ -9,8 +9,12 @@ from eeg_torch import functional as EF
 from eeg_torch.evaluation import sketches
 from eeg_torch.features.parts import MEASURES
 from eeg_torch.functional import fourier
+from eeg_torch.functional.band_statistics import band_statistics
+from eeg_torch.functional.frequency_bands import mask_bank
 from eeg_torch.functional.matrices import sum_of_resolvents
 from eeg_torch.functional.products import matmul
+from eeg_torch.functional.tunable_q import tqwt_bank
+from eeg_torch.functional.wavelet_transform import dwt_bank
 from eeg_torch.functional.window import Window
 from eeg_torch.models import solving
 from eeg_torch.models.heads.neighbours import nearest_neighbours
@@ -66,10 +70,23 @@ def distances_to_means(x):
     return OPERATIONS["weighted_squares"](x, own[0], own[1].abs(), own[1:], own[:2].square())
 
 
-WAVELETS = ("haar", 1, "reflect"), ("db4", 3), ("db5", 2, "periodization"), ("db3", 2, "zero")
+WAVELETS = ("haar", 1, "reflect"), ("db4", 3, "symmetric"), ("db5", 2, "periodization"), ("db3", 2, "zero")
+# Statistics of one unit, which can be held to one tolerance.
+SIZES = ["min", "max", "mean", "mean_abs", "median", "q1", "q3", "iqr", "range", "std", "rms"]
+SHAPES = ["skew", "kurtosis"]
+
+
+def statistics_of_bands(x):
+    n = x.shape[-1]
+    banks = [dwt_bank(n, *own) for own in WAVELETS] + [mask_bank(n, 100, [(0, 10), (10, 50)])]
+    for bank in banks + ([tqwt_bank(n, 1, 3, 4, False)] if n > 60 else []):
+        band_statistics(x[:, None], bank, 1 if n < 100 else 4, SIZES)
+
+
 CALLERS = {
     "alike_sketches": copies_among,
     "asinh": lambda x: OPERATIONS["asinh"](x),
+    "band_statistics": statistics_of_bands,
     "class_moments": lambda x: class_moments(x[:7].float(), torch.arange(7) % 2 * 2, 3),
     "curve_lengths": measure("higuchi_fd"),
     "envelope_and_frequency": each(EF.desa, [100]),
@@ -90,6 +107,7 @@ CALLERS = {
     "reconstructed_bands": each(EF.dwt_bands, *WAVELETS),
     "rfft": fourier.rfft,
     "scale_records": scaled_records,
+    "segment_powers": lambda x: [EF.periodogram(x, 100), EF.welch(x, 100, segment=44, overlap=0.3)],
     "sign_changes": measure("zero_crossings"),
     "solve_lower": lambda x: solving.solve_factored(factor_of(x), x[:2, :200].T),
     "sorted_along_time": measure("mode"),
@@ -102,6 +120,7 @@ CALLERS = {
     "tunable_q_bands": each(EF.tqwt, (1, 3, 1), (1, 3, 4, True), (3, 3, 5)),
     "wavelet_bands": each(EF.dwt, *WAVELETS),
     "weighted_squares": distances_to_means,
+    "window_statistics": each(EF.window_stats, (1, SIZES), (1, SHAPES), (4, SIZES), (3, ["var", "energy"])),
 }
 # Their results for NaN are not defined, and their callers mask them.
 WITHOUT_NAN = {

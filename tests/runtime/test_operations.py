@@ -32,9 +32,13 @@ def assert_alike(found, expected, tolerance):
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
-@pytest.mark.parametrize("name", KERNELS["cpu"])
-def test_a_kernel_equals_its_torch_code(name, dtype, monkeypatch):
-    kernel, served = KERNELS["cpu"][name], []
+@pytest.mark.parametrize(
+    "kernel",
+    [kernel for own in KERNELS["cpu"].values() for kernel in own],
+    ids=lambda kernel: f"{kernel.__module__.split('.', 3)[-1]}.{kernel.__name__}",
+)
+def test_a_kernel_equals_its_torch_code(kernel, dtype, monkeypatch):
+    name, served = kernel.__name__, []
     # Few snippets of a short signal match a shape, and those by a small margin.
     tolerance = 1e-7 if dtype == torch.float64 else 2e-3 if name == "mean_matches" else 1e-4
 
@@ -44,11 +48,13 @@ def test_a_kernel_equals_its_torch_code(name, dtype, monkeypatch):
             kept = deepcopy(found)  # Some operations fill a tensor that they are given.
             with portable_path():
                 expected = OPERATIONS[name].torch_code(*arguments)
+            if name == "band_statistics":  # A band's rounding goes by the whole signal.
+                kept, expected = kept.flatten(2), expected.flatten(2)
             assert_alike(kept, expected, tolerance)
             served.append(samples)
         return found
 
-    monkeypatch.setitem(KERNELS["cpu"], name, compared)
+    monkeypatch.setitem(KERNELS["cpu"], name, [compared])
     for samples in LENGTHS:
         x = awkward(samples, dtype)
         with suppress(EEGTorchError):  # The signal is too short.
@@ -59,8 +65,8 @@ def test_a_kernel_equals_its_torch_code(name, dtype, monkeypatch):
 @pytest.fixture
 def kernels_used(monkeypatch):
     used = set()
-    for name, kernel in KERNELS["cpu"].items():
-        monkeypatch.setitem(KERNELS["cpu"], name, lambda *own, n=name, k=kernel: used.add(n) or k(*own))
+    for name, kernels in KERNELS["cpu"].items():
+        monkeypatch.setitem(KERNELS["cpu"], name, [lambda *_, name=name: used.add(name), *kernels])
     return used
 
 

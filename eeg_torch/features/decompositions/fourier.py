@@ -7,8 +7,8 @@ from typing import Any
 from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError, require_number
-from eeg_torch.features.parts import Band, register_decomposition
-from eeg_torch.functional.frequency_bands import fft_bands
+from eeg_torch.features.parts import FilteredBands, register_decomposition
+from eeg_torch.functional.frequency_bands import mask_bank
 
 RHYTHMS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 60)}
 
@@ -67,7 +67,7 @@ def _rhythms(sfreq: float, samples: int) -> dict[str, tuple[float, float]]:
     source="Al Ghayab et al. 2018, Soft Computing",
     growth=band_count(RHYTHMS),
 )
-def fourier_bands(x: Tensor, sfreq: float, bands: Any = None) -> list[Band]:
+def fourier_bands(x: Tensor, sfreq: float, bands: Any = None) -> FilteredBands:
     edges = named_bands(bands, sfreq, x.shape[-1])
-    signals = fft_bands(x, sfreq, list(edges.values())).unbind(-2)
-    return [Band(f"fft_{name}", signal, sfreq) for name, signal in zip(edges, signals, strict=True)]
+    bank = mask_bank(x.shape[-1], sfreq, list(edges.values()))
+    return FilteredBands(x, bank, [f"fft_{name}" for name in edges], [sfreq] * len(edges))

@@ -1,13 +1,14 @@
 """The discrete and the tunable-Q wavelet transforms."""
 
 import math
+from collections.abc import Sequence
 
 from torch import Tensor
 
 from eeg_torch.errors import require_flag, require_int, require_number
-from eeg_torch.features.parts import Band, register_decomposition
-from eeg_torch.functional.tunable_q import padded_length, scalings, tqwt, tqwt_max_levels
-from eeg_torch.functional.wavelet_transform import dwt, dwt_bands, dwt_max_levels
+from eeg_torch.features.parts import Band, FilteredBands, register_decomposition
+from eeg_torch.functional.tunable_q import scalings, tqwt_bank, tqwt_max_levels
+from eeg_torch.functional.wavelet_transform import dwt_bands, dwt_bank, dwt_max_levels
 
 # Unless levels are given, they go on until only the delta rhythm is left, or a band would get too short.
 _RESIDUE_HZ = 4
@@ -35,21 +36,18 @@ def discrete_wavelet_bands(
     levels: int | None = None,
     mode: str = "symmetric",
     reconstruct: bool = False,
-) -> list[Band]:
+) -> Sequence[Band]:
     samples = x.shape[-1]
     most = dwt_max_levels(samples, wavelet)
     if levels is None:
         levels = _default_levels(sfreq, samples, 0.5, most)
     levels = require_int("levels", levels)
+    bank, depths = dwt_bank(samples, wavelet, levels, mode), [levels, *range(levels, 0, -1)]
+    names = [f"dwt_{'d' if place else 'a'}{level}" for place, level in enumerate(depths)]
     if require_flag("reconstruct", reconstruct):
-        signals = list(dwt_bands(x, wavelet, levels, mode).unbind(-2))
-    else:
-        signals = dwt(x, wavelet, levels, mode)
-    kinds = [("a", levels), *(("d", level) for level in range(levels, 0, -1))]
-    return [
-        Band(f"dwt_{kind}{level}", signal, sfreq if reconstruct else sfreq / 2**level)
-        for (kind, level), signal in zip(kinds, signals, strict=True)
-    ]
+        signals = dwt_bands(x, wavelet, levels, mode).unbind(-2)
+        return [Band(name, signal, sfreq) for name, signal in zip(names, signals, strict=True)]
+    return FilteredBands(x, bank, names, [sfreq / 2**level for level in depths])
 
 
 @register_decomposition(
@@ -67,16 +65,12 @@ def tunable_q_bands(
     redundancy: float = 3,
     levels: int | None = None,
     radix2: bool = False,
-) -> list[Band]:
+) -> Sequence[Band]:
     samples = x.shape[-1]
     if levels is None:
         most = tqwt_max_levels(samples, q, redundancy)
         alpha, beta = scalings(q, redundancy)
         levels = _default_levels(sfreq, samples * min(1, beta / alpha), alpha, most)
-    signals = tqwt(x, q, redundancy, levels, radix2=require_flag("radix2", radix2))
-    padded = padded_length(samples, radix2)
-    names = [*range(1, levels + 1), "lowpass"]
-    return [
-        Band(f"tqwt_{name}", signal, sfreq * signal.shape[-1] / padded)
-        for name, signal in zip(names, signals, strict=True)
-    ]
+    bank = tqwt_bank(samples, q, redundancy, levels, radix2)
+    names = [f"tqwt_{name}" for name in (*range(1, levels + 1), "lowpass")]
+    return FilteredBands(x, bank, names, [sfreq * length / bank.size for length in bank.lengths])

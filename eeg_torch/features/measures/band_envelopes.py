@@ -1,6 +1,7 @@
 """The level and burstiness of the signal in bands of constant Q."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -11,6 +12,7 @@ from eeg_torch.features.parts import Values, register_measure
 from eeg_torch.functional.continuation import continued_frequencies, continued_spectrum
 from eeg_torch.functional.window import Window
 from eeg_torch.runtime.constants import constant
+from eeg_torch.runtime.filter_banks import EnvelopeBank
 from eeg_torch.runtime.operations import operation
 
 _OCTAVES = 7  # from 1 Hz
@@ -35,15 +37,32 @@ def _sines(window: Window) -> Tensor:
     return continued_spectrum(window.unit).imag.contiguous()
 
 
+@lru_cache(maxsize=64)
+def _bank(samples: int, sfreq: float, centres: tuple[float, ...], width: float) -> EnvelopeBank:
+    gains, points = [], []
+    for centre in centres:
+        top = centre * 2 ** (_REACH * width) / (sfreq / 2)
+        bins = min(samples, math.ceil(top * samples) + 1)
+        points.append(max(_FEWEST_POINTS, 1 << (bins - 2).bit_length()))  # A slow band needs few.
+        gains.append(_response(samples, sfreq, centre, width, bins)[: points[-1]])
+    return EnvelopeBank(tuple(gains), tuple(points))
+
+
 @operation
-def _envelope_means(sines: Tensor, gains: Tensor, points: int, floor: float) -> Tensor:
-    """(..., 4): the means of p, √p, p² and ln p, with p the power of the band's analytic signal."""
-    # The FFT of real weights is that signal but for its phase. The period's second half is the continuation.
-    analytic = torch.fft.rfft(sines[..., : len(gains)] * gains, points)[..., :-1]
-    power = torch.view_as_real(analytic).square().sum(-1).add_(floor)
-    return torch.stack(
-        [power.mean(-1), power.sqrt().mean(-1), power.square().mean(-1), power.log().mean(-1)], -1
-    )
+def _envelope_means(sines: Tensor, bank: EnvelopeBank, floor: float) -> Tensor:
+    """(..., band, 4): the means of p, √p, p² and ln p, with p the analytic signal's power plus ``floor``."""
+    means = []
+    for band, points in enumerate(bank.points):
+        gains = constant(sines, _gains, bank, band)
+        # The FFT of real weights is that signal but for its phase. Its second half is the continuation.
+        analytic = torch.fft.rfft(sines[..., : len(gains)] * gains, points)[..., :-1]
+        power = torch.view_as_real(analytic).square().sum(-1).add_(floor)
+        means += [power.mean(-1), power.sqrt().mean(-1), power.square().mean(-1), power.log().mean(-1)]
+    return torch.stack(means, -1).unflatten(-1, (-1, 4))
+
+
+def _gains(bank: EnvelopeBank, band: int) -> np.ndarray:
+    return bank.gains[band]
 
 
 @register_measure(
@@ -62,14 +81,8 @@ def band_envelopes(window: Window, per_octave: int = 4) -> Values:
         raise EEGTorchError(
             f"band_envelopes needs a rate above 2 Hz, not {window.sfreq:g}. Check sfreq, or use fewer levels."
         )
-    width, sines, means = _WIDTH / per_octave, window.shared(_sines), []
-    for centre in centres:
-        top = centre * 2 ** (_REACH * width) / (window.sfreq / 2)
-        bins = min(window.length, math.ceil(top * window.length) + 1)
-        gains = constant(sines, _response, window.length, window.sfreq, centre, width, bins)
-        points = max(_FEWEST_POINTS, 1 << (bins - 2).bit_length())  # a slow band needs few
-        means.append(_envelope_means(sines, gains[:points], points, _FLOOR**2))
-    power, size, square, logarithm = torch.stack(means, -2).unbind(-1)
+    bank = _bank(window.length, window.sfreq, centres, _WIDTH / per_octave)
+    power, size, square, logarithm = _envelope_means(window.shared(_sines), bank, _FLOOR**2).unbind(-1)
     levels = torch.stack([power.log(), logarithm], -1) / 2
     shapes = torch.stack([power.sqrt() / size, square / power / power], -1).log()
     statistics = torch.cat([levels + window.scale.log()[..., None, None], shapes], -1)

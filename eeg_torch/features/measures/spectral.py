@@ -11,7 +11,7 @@ from eeg_torch.features.measures.options import band_edges
 from eeg_torch.features.parts import Values, register_measure
 from eeg_torch.features.spec import as_list
 from eeg_torch.functional.fir_bands import Edges
-from eeg_torch.functional.power_spectra import welch
+from eeg_torch.functional.power_spectra import density
 from eeg_torch.functional.reductions import entropy_bits, ratio, running_sum, shares
 from eeg_torch.functional.window import Window
 from eeg_torch.runtime.constants import constant
@@ -46,8 +46,8 @@ def spectrum_of(window: Window, segment: object, overlap: object) -> Spectrum:
 
 
 def _spectrum(window: Window, segment: int, overlap: float) -> Spectrum:
-    density = welch(window.unit, window.sfreq, segment=segment, overlap=overlap, taper="hamming")
-    relative = density[..., : len(frequencies(window.sfreq, segment))]
+    whole = density(window.values, window.sfreq, segment, overlap, "hamming", window.scale)
+    relative = whole[..., : len(frequencies(window.sfreq, segment))]
     return Spectrum(relative, window.scale.square().unsqueeze(-1), shares(relative), (window.sfreq, segment))
 
 

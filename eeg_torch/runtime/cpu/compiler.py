@@ -1,6 +1,7 @@
 """All that touches Numba: its options, its cache on disk, and the instructions that it lacks."""
 
 import sys
+import zlib
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from functools import cache
@@ -13,6 +14,7 @@ from numba import extending, types
 from numba.core.caching import FunctionCache
 
 from eeg_torch.runtime.cpu import instructions
+from eeg_torch.runtime.cpu.lanes.lowering import teach_vectors
 
 # Products may fuse with sums. Any other flag of fastmath would lose NaN, or the digits under a large offset.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
@@ -35,6 +37,12 @@ def compile_lazily(loop: Callable[..., None], new_helpers: list[tuple[Callable[.
 
 class _Cache(FunctionCache):
     """A damaged or unwritable cache only costs time."""
+
+    def __init__(self, loop: Callable[..., None]) -> None:
+        super().__init__(loop)
+        # Numba watches the loop's own file alone, but a loop holds the code of helpers from those beside it.
+        files = sorted(Path(loop.__code__.co_filename).parent.glob("*.py"))
+        self._cache_file._source_stamp = zlib.crc32(b"".join(map(Path.read_bytes, files)))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Numba's own method first imports all that a compilation needs, which takes half a second.
@@ -68,12 +76,15 @@ def _teach_instructions() -> None:
         def emit(builder: Any, *values: Any) -> Any:
             kind = values[0].type
             signature = numba.core.cgutils.ir.FunctionType(kind, [kind] * len(values))
-            return builder.call(
-                builder.module.declare_intrinsic(name, [kind], signature), values, fastmath=flags
+            suffix = f"v{kind.count}f32" if hasattr(kind, "count") else kind.intrinsic_name
+            function = numba.core.cgutils.get_or_insert_function(
+                builder.module, signature, f"{name}.{suffix}"
             )
+            return builder.call(function, values, fastmath=flags)
 
         return emit
 
+    teach_vectors()
     _teach(instructions.add, lambda builder, a, b: builder.fadd(a, b, flags=("reassoc", "contract", "nsz")))
     # Numba gives "contract" to any instruction without a flag; "arcp" means nothing to a product.
     _teach(instructions.multiply, lambda builder, a, b: builder.fmul(a, b, flags=("arcp",)))

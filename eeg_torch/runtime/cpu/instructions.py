@@ -8,6 +8,8 @@ import numpy as np
 
 Array = Any  # within a kernel, Numba checks the types
 Scalar = Any
+# Numba compiles a function anew for each literal that it is given, and this makes a plain number of one.
+integer: Any = np.int64
 
 
 def add(total: Scalar, term: Scalar) -> Scalar:

@@ -71,7 +71,7 @@ def each_row(
 
     def work(*arrays: np.ndarray) -> None:
         sizes = [size if isinstance(size, tuple) else (size, arrays[0].dtype) for size in scratch]
-        kernel(*map(np.ascontiguousarray, arrays), *options, *(_aligned(*size) for size in sizes))
+        kernel(*map(np.ascontiguousarray, arrays), *options, *(aligned(*size) for size in sizes))
 
     return map_rows(work, inputs, [(width,)], _KERNEL_BYTES, dtype)[0]
 
@@ -82,7 +82,7 @@ def offsets_of(rows: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(middle), middle, 0)
 
 
-def _aligned(size: int, dtype: DTypeLike) -> np.ndarray:
+def aligned(size: int, dtype: DTypeLike) -> np.ndarray:
     """A vector that straddles two cache lines takes two loads."""
     room = np.empty(size + _CACHE_LINE, dtype)
     return room[-room.ctypes.data % _CACHE_LINE // room.itemsize :][:size]

@@ -7,6 +7,7 @@ from torch import Tensor
 from eeg_torch.runtime.cpu.instructions import Array, add, higher, log, lower
 from eeg_torch.runtime.cpu.loops import Loop
 from eeg_torch.runtime.cpu.rows import each_row, map_rows
+from eeg_torch.runtime.filter_banks import EnvelopeBank
 
 # Longer sums go on in float64.
 _BLOCK = 2048
@@ -128,18 +129,19 @@ def _log_square_sums(x: Array, out: Array) -> None:
         out[row, 0], out[row, 1] = 2 * plain, 2 * weighted
 
 
-def envelope_means(weights: Tensor, gains: Tensor, points: int, floor: float) -> Tensor:
+def envelope_means(sines: Tensor, bank: EnvelopeBank, floor: float) -> Tensor:
     def work(rows: Array, out: Array) -> None:
-        padded = np.zeros((len(rows), points), rows.dtype)
-        np.multiply(rows, gains.numpy(), out=padded[:, : len(gains)])
-        spectrum = torch.fft.rfft(torch.from_numpy(padded)).numpy()
-        _envelope_means(spectrum.view(out.dtype), out, out.dtype.type(floor))
+        for band, (gains, points) in enumerate(zip(bank.gains, bank.points, strict=True)):
+            padded = np.zeros((len(rows), points), rows.dtype)
+            np.multiply(rows[:, : len(gains)], gains.astype(rows.dtype), out=padded[:, : len(gains)])
+            spectrum = torch.fft.rfft(torch.from_numpy(padded)).numpy()
+            _envelope_means(spectrum.view(out.dtype), out, band, out.dtype.type(floor))
 
-    return map_rows(work, [weights[..., : len(gains)]], [(4,)], _FFT_BYTES)[0]
+    return map_rows(work, [sines], [(len(bank.points), 4)], _FFT_BYTES)[0]
 
 
 @Loop
-def _envelope_means(pairs: Array, out: Array, floor: float) -> None:
+def _envelope_means(pairs: Array, out: Array, band: int, floor: float) -> None:
     real, n = pairs.dtype.type, pairs.shape[1] // 2 - 1
     for row in range(len(pairs)):
         powers = roots = squares = logs = 0.0
@@ -152,4 +154,5 @@ def _envelope_means(pairs: Array, out: Array, floor: float) -> None:
                 s0, s1 = add(s0, power), add(s1, np.sqrt(power))
                 s2, s3 = add(s2, power * power), add(s3, log(power))
             powers, roots, squares, logs = powers + s0, roots + s1, squares + s2, logs + s3
-        out[row, 0], out[row, 1], out[row, 2], out[row, 3] = powers / n, roots / n, squares / n, logs / n
+        means = out[row, band]
+        means[0], means[1], means[2], means[3] = powers / n, roots / n, squares / n, logs / n

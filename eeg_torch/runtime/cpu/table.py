@@ -1,4 +1,4 @@
-"""The CPU's kernels. Each has the name of the operation that it serves."""
+"""The CPU's kernels. Each has the name of its operation, and those of one operation are tried in turn."""
 
 from collections.abc import Callable
 from typing import Any
@@ -21,10 +21,21 @@ from eeg_torch.runtime.cpu import (
     triangles,
     wavelets,
 )
+from eeg_torch.runtime.cpu.lanes import fourier_bands, spectra, statistics
+from eeg_torch.runtime.cpu.lanes import wavelets as lane_wavelets
 
 DTYPES = (torch.float32, torch.float64, torch.complex64, torch.complex128, torch.int64)
 
 _KERNELS: list[Callable[..., Any]] = [
+    fourier_bands.band_statistics,
+    fourier_bands.masked_bands,
+    fourier_bands.tunable_q_bands,
+    lane_wavelets.band_statistics,
+    spectra.envelope_means,
+    spectra.irfft,
+    spectra.rfft,
+    spectra.segment_powers,
+    statistics.window_statistics,
     columns.class_moments,
     distances.listed_distances,
     distances.weighted_squares,
@@ -60,4 +71,6 @@ _KERNELS: list[Callable[..., Any]] = [
     wavelets.reconstructed_bands,
     wavelets.wavelet_bands,
 ]
-KERNELS = {kernel.__name__: kernel for kernel in _KERNELS}
+KERNELS = {
+    own.__name__: [kernel for kernel in _KERNELS if kernel.__name__ == own.__name__] for own in _KERNELS
+}

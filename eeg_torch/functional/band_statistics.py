@@ -1,0 +1,41 @@
+"""The statistics of a signal's bands. A kernel may take them without ever writing the bands to memory."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import torch
+from torch import Tensor
+
+from eeg_torch.functional.frequency_bands import masked_bands
+from eeg_torch.functional.joined_windows import joined_statistics
+from eeg_torch.functional.statistics import window_statistics
+from eeg_torch.functional.tunable_q import tunable_q_bands
+from eeg_torch.functional.wavelet_transform import wavelet_bands
+from eeg_torch.functional.window import Window, split_windows
+from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.filter_banks import FilterBank, MaskBank, TunableQBank
+from eeg_torch.runtime.operations import operation
+
+
+def bands_of(x: Tensor, bank: FilterBank) -> Sequence[Tensor]:
+    if isinstance(bank, MaskBank):
+        return masked_bands(x, bank).unbind(-2)
+    return tunable_q_bands(x, bank) if isinstance(bank, TunableQBank) else wavelet_bands(x, bank)
+
+
+@operation
+def band_statistics(x: Tensor, bank: FilterBank, windows: int, names: Sequence[str]) -> Tensor:
+    """(row, channel, time) to (row, channel, band, window, statistic)."""
+    return statistics_of(bands_of(x, bank), windows, names)
+
+
+def statistics_of(bands: Sequence[Tensor], windows: int, names: Sequence[str]) -> Tensor:
+    """(row, channel, band, window, statistic), from bands of (row, channel, time) and of any lengths."""
+    if use_cpu_path(bands[0]):
+        return _stacked([window_statistics(band, windows, names) for band in bands], 2)
+    runs = groupby((split_windows(band, windows).transpose(1, 2) for band in bands), Tensor.size)
+    return joined_statistics([Window(_stacked(list(run), 1)) for _, run in runs], names).movedim(3, 1)
+
+
+def _stacked(parts: list[Tensor], dim: int) -> Tensor:
+    return torch.stack(parts, dim) if len(parts) > 1 else parts[0].unsqueeze(dim)
