@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
@@ -100,7 +101,6 @@ class Extractor(nn.Module):
         """Calling the result gives the features. Until then a GPU works on, and the host is free."""
         signal = as_signal(x)
         _check_shape(signal)
-        _check_finite(signal, self.sfreq)
         rows, channels, samples = signal.shape
         with full_precision():
             if rows:
@@ -108,7 +108,7 @@ class Extractor(nn.Module):
             else:
                 pieces, last = [], lambda: arrange(self._plan, self._probe(channels, samples))[:0]
         self._latest_samples = samples
-        return lambda: torch.cat([*pieces, last()]).to(signal.device, signal.dtype)
+        return lambda: _join_rows([*pieces, last()]).to(signal.device, signal.dtype)
 
     def _extract(self, x: Tensor) -> tuple[list[Tensor], Pending]:
         """The features of each chunk; those of the last are yet to come."""
@@ -117,6 +117,8 @@ class Extractor(nn.Module):
         dtype = torch.promote_types(x.dtype, torch.float32)
         on_cpu = device.type == "cpu" and use_cpu_path(x)
         each = map_chunks if on_cpu else map
+        if not on_cpu:
+            _check_finite(x, self.sfreq)
         memory_mb = budget_mb(device, self.memory_mb) / (torch.get_num_threads() if on_cpu else 1)
         copies = (_COPIES_PER_SAMPLE + self._plan.copies) * self._plan.growth
         budget = memory_mb * 2**20 / copies
@@ -135,6 +137,9 @@ class Extractor(nn.Module):
             return arrange(self._plan, _join_channels(by_channels))[: len(chunk)]
 
         def begin(chunk: Tensor) -> Pending:
+            # One sum over the whole batch would wake torch's threads, which then spin on the chunks' cores.
+            if on_cpu and not math.isfinite(chunk.sum(dtype=dtype)):
+                _check_finite(x, self.sfreq)
             # A row that must be split goes over a few channels at a time.
             return started(extract_rows, chunk, device if signals >= channels else x.device)
 
@@ -181,6 +186,14 @@ class Extractor(nn.Module):
 
 def _power_of_two_within(count: float) -> int:
     return 1 << max(0, int(count).bit_length() - 1)
+
+
+def _join_rows(pieces: list[Tensor]) -> Tensor:
+    if len(pieces) == 1:
+        return pieces[0].contiguous()
+    if use_cpu_path(pieces[0]):  # NumPy leaves torch's threads asleep.
+        return torch.from_numpy(np.concatenate([piece.numpy(force=True) for piece in pieces]))
+    return torch.cat(pieces)
 
 
 def _join_channels(parts: list[list[Block]]) -> list[Block]:

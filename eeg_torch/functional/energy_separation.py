@@ -17,7 +17,7 @@ _HIGHEST_ENVELOPE_IN_PEAKS = 2.0
 @signal_transform
 def teager_energy(x: Tensor) -> Tensor:
     """x[n]² − x[n−1]·x[n+1], as (..., time). Each end repeats its neighbour's value."""
-    _require_samples(x, 3, "Teager energy")
+    require_samples(x.shape[-1], 3, "Teager energy")
     return _extended(_energy(x), 1)
 
 
@@ -31,7 +31,7 @@ def desa(x: Tensor, sfreq: float) -> list[Tensor]:
     samples at each end repeat the nearest value.
     """
     sfreq = require_number("sfreq", sfreq, above=0)
-    _require_samples(x, 5, "DESA")
+    require_samples(x.shape[-1], 5, "DESA")
     return _envelope_and_frequency(x, sfreq, _HIGHEST_ENVELOPE_IN_PEAKS)
 
 
@@ -60,8 +60,8 @@ def _extended(x: Tensor, samples: int) -> Tensor:
     return torch.cat([*[x[..., :1]] * samples, x, *[x[..., -1:]] * samples], -1)
 
 
-def _require_samples(x: Tensor, at_least: int, name: str) -> None:
-    if x.shape[-1] < at_least:
+def require_samples(samples: int, at_least: int, name: str) -> None:
+    if samples < at_least:
         raise EEGTorchError(
-            f"{name} needs at least {at_least} samples, and the signal has {x.shape[-1]}. Use a longer one."
+            f"{name} needs at least {at_least} samples, and the signal has {samples}. Use a longer one."
         )

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -68,9 +69,11 @@ def run_predict(settings: PredictSettings, model: Model, progress: Progress = no
             model, window.windowing(model.window), window.nonfinite, settings.job(progress), data_set.epochs
         )
         parts = FeatureStream(data_set, extraction)
-    if unit := model.notes.get("align"):
-        parts = [_aligned(joined(parts), unit, model)]
-    predictions = pd.concat([_classify(model, part) for part in parts], ignore_index=True)
+    # Closing it frees the cache's lock at once, also while a traceback holds this frame.
+    with closing(part for part in parts) as stream:
+        unit = model.notes.get("align")
+        tables = [_aligned(joined(stream), unit, model)] if unit else stream
+        predictions = pd.concat([_classify(model, table) for table in tables], ignore_index=True)
     if out is not None:
         with whole_file(out) as draft:
             write_csv(predictions, draft)

@@ -119,6 +119,7 @@ CALLERS = {
     "try_cholesky": factor_of,
     "tunable_q_bands": each(EF.tqwt, (1, 3, 1), (1, 3, 4, True), (3, 3, 5)),
     "wavelet_bands": each(EF.dwt, *WAVELETS),
+    "wavelet_energies": measure("wavelet_coef_energy", wavelet="haar"),
     "weighted_squares": distances_to_means,
     "window_statistics": each(EF.window_stats, (1, SIZES), (1, SHAPES), (4, SIZES), (3, ["var", "energy"])),
 }

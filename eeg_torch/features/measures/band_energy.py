@@ -5,14 +5,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from eeg_torch.errors import require_flag, require_int
+from eeg_torch.errors import require_flag
 from eeg_torch.features.measures.options import band_edges
 from eeg_torch.features.parts import Values, register_measure
-from eeg_torch.functional.energy_separation import teager_energy
+from eeg_torch.functional.energy_separation import require_samples, teager_energy
 from eeg_torch.functional.fir_bands import band_energies
-from eeg_torch.functional.wavelet_transform import dwt
+from eeg_torch.functional.wavelet_transform import dwt_bank, wavelet_bands
 from eeg_torch.functional.wavelets import filter_length, require_wavelet
 from eeg_torch.functional.window import Window
+from eeg_torch.runtime.filter_banks import WaveletBank
 from eeg_torch.runtime.operations import operation
 
 _MOST_LEVELS = 6
@@ -35,19 +36,28 @@ def energy_freq_bands(window: Window, bands: Any = None, deriv_filt: bool = True
     return Values(window.unless_flat(energies), list(edges))
 
 
-def _coefficients(window: Window, wavelet: str, levels: int | None) -> dict[str, Tensor]:
-    """By name, from the approximation to the finest detail."""
+def _bands(window: Window, wavelet: str, levels: int | None) -> tuple[WaveletBank, list[str]]:
+    """The DWT, and the names of its bands, from the approximation to the finest detail."""
     wavelet = require_wavelet(wavelet)
     if levels is None:
         clear_of_edges = (window.length // (filter_length(wavelet) - 1)).bit_length() - 1
         levels = max(1, min(clear_of_edges, _MOST_LEVELS))
-    levels = require_int("levels", levels)
-    names = [f"a{levels}", *(f"d{level}" for level in range(levels, 0, -1))]
-    return dict(zip(names, window.shared(_transform, wavelet, levels), strict=True))
+    bank = dwt_bank(window.length, wavelet, levels, "symmetric")
+    return bank, [f"a{levels}", *(f"d{level}" for level in range(levels, 0, -1))]
 
 
-def _transform(window: Window, wavelet: str, levels: int) -> list[Tensor]:
-    return dwt(window.values, wavelet, levels)
+def _energies(window: Window, bank: WaveletBank) -> Tensor:
+    return _wavelet_energies(window.values, bank)
+
+
+@operation
+def _wavelet_energies(x: Tensor, bank: WaveletBank) -> Tensor:
+    """(..., band, 3): Σc², and the mean and the SD of the Teager energy, which are 0 in too short a band."""
+    columns = []
+    for band in wavelet_bands(x, bank):
+        teager = _teager_moments(band) if band.shape[-1] > 2 else band.new_zeros(*band.shape[:-1], 2)
+        columns += [torch.linalg.vector_norm(band, dim=-1, keepdim=True).square(), teager]
+    return torch.cat(columns, -1).unflatten(-1, (-1, 3))
 
 
 @register_measure(
@@ -57,10 +67,8 @@ def _transform(window: Window, wavelet: str, levels: int) -> list[Tensor]:
     flat=0,
 )
 def wavelet_coef_energy(window: Window, wavelet: str = "db4", levels: int | None = None) -> Values:
-    bands = _coefficients(window, wavelet, levels)
-    names = list(bands)[:0:-1]
-    norms = torch.stack([torch.linalg.vector_norm(bands[name], dim=-1) for name in names], -1)
-    return Values(window.unless_flat(norms.square()), names)
+    bank, names = _bands(window, wavelet, levels)
+    return Values(window.unless_flat(window.shared(_energies, bank)[..., 1:, 0].flip(-1)), names[:0:-1])
 
 
 @register_measure(
@@ -70,8 +78,9 @@ def wavelet_coef_energy(window: Window, wavelet: str = "db4", levels: int | None
     flat=0,
 )
 def teager_kaiser_energy(window: Window, wavelet: str = "db4", levels: int | None = None) -> Values:
-    bands = _coefficients(window, wavelet, levels)
-    values = torch.cat([_teager_moments(band) for band in bands.values()], -1)
+    bank, bands = _bands(window, wavelet, levels)
+    require_samples(min(bank.lengths), 3, "Teager energy")
+    values = window.shared(_energies, bank)[..., 1:].flatten(-2)
     names = [f"{band}_{statistic}" for band in bands for statistic in ("mean", "std")]
     return Values(window.unless_flat(values), names)
 

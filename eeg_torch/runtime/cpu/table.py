@@ -31,6 +31,7 @@ _KERNELS: list[Callable[..., Any]] = [
     fourier_bands.masked_bands,
     fourier_bands.tunable_q_bands,
     lane_wavelets.band_statistics,
+    lane_wavelets.wavelet_energies,
     spectra.envelope_means,
     spectra.irfft,
     spectra.rfft,

@@ -24,6 +24,9 @@ from eeg_torch.runtime.threads import map_chunks
 
 # Beyond this length a block outgrows the cache, and one row alone is quicker without lanes.
 LONGEST_ROW = 2**14
+# Sums of this many terms are added up, which loses fewer digits than one long sum.
+RUN = 32
+TINY = float(np.finfo(np.float32).tiny)
 _CHUNK_BYTES = 2**23
 _kept = threading.local()
 

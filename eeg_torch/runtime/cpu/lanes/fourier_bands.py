@@ -18,12 +18,10 @@ from eeg_torch.runtime.cpu.lanes.fft import (
     plans_for,
     real_fft,
 )
-from eeg_torch.runtime.cpu.lanes.statistics import SPARE_VECTORS, describe, request_for
+from eeg_torch.runtime.cpu.lanes.statistics import NO_REQUEST, SPARE_VECTORS, describe, request_for
 from eeg_torch.runtime.cpu.lanes.vectors import as_complex_vectors, as_vectors, lane_count, pointer
 from eeg_torch.runtime.cpu.loops import Loop
 from eeg_torch.runtime.filter_banks import FilterBank, MaskBank, TunableQBank, WaveletBank
-
-_NO_REQUEST = np.empty(0, np.int64), np.empty(0, np.uint16)
 
 
 class _Bank(NamedTuple):
@@ -58,7 +56,7 @@ def tunable_q_bands(x: Tensor, bank: TunableQBank) -> list[Tensor] | None:
     lengths = np.array(bank.lengths)
     # The bands share one block, which can lie in huge pages.
     out, starts = np.empty(len(rows) * lengths.sum(), np.float32), len(rows) * (lengths.cumsum() - lengths)
-    _run(rows, bank.size, laid_out, out, np.column_stack([starts, lengths]), _NO_REQUEST, 0)
+    _run(rows, bank.size, laid_out, out, np.column_stack([starts, lengths]), NO_REQUEST, 0)
     return [
         torch.from_numpy(out[start : start + len(rows) * length].reshape(*x.shape[:-1], length))
         for start, length in zip(starts.tolist(), bank.lengths, strict=True)
@@ -71,7 +69,7 @@ def masked_bands(x: Tensor, bank: MaskBank) -> Tensor | None:
     count, size = len(bank.bins), bank.size
     out = np.empty((*x.shape[:-1], count, size), np.float32)
     places = np.array([(band * size, count * size) for band in range(count)])
-    _run(rows, size, laid_out, out.reshape(-1), places, _NO_REQUEST, 0)
+    _run(rows, size, laid_out, out.reshape(-1), places, NO_REQUEST, 0)
     return torch.from_numpy(out)
 
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.runtime.cpu.instructions import Array, integer, log
-from eeg_torch.runtime.cpu.lanes.blocks import LONGEST_ROW, gather, in_lanes, rows_of, scatter
+from eeg_torch.runtime.cpu.lanes.blocks import LONGEST_ROW, RUN, gather, in_lanes, rows_of, scatter
 from eeg_torch.runtime.cpu.lanes.fft import LONGEST_FFT, PLAN_SIZE, inverse_real_fft, plans_for, real_fft
 from eeg_torch.runtime.cpu.lanes.vectors import (
     as_complex_vectors,
@@ -24,9 +24,6 @@ from eeg_torch.runtime.cpu.lanes.vectors import (
 )
 from eeg_torch.runtime.cpu.loops import Loop
 from eeg_torch.runtime.filter_banks import EnvelopeBank
-
-# Sums of this many terms are added up, which loses fewer digits than one long sum.
-_RUN = 16
 
 
 def rfft(x: Tensor) -> Tensor | None:
@@ -169,9 +166,9 @@ def _envelope_means(
             powers = roots = squares = exponents = zero
             # The logarithms are summed as one product, whose exponent is kept apart.
             product = spread(1.0)
-            for start in range(0, n, _RUN):
+            for start in range(0, n, RUN):
                 s0 = s1 = s2 = zero
-                for i in range(start, min(n, start + _RUN)):
+                for i in range(start, min(n, start + RUN)):
                     re, im = real_part(analytic[i]), imaginary_part(analytic[i])
                     power = re * re + im * im + floor
                     s0, s1, s2 = s0 + power, s1 + root(power), s2 + power * power

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.runtime.cpu.instructions import Array, choose, higher, integer, lower
-from eeg_torch.runtime.cpu.lanes.blocks import LONGEST_ROW, gather, in_lanes, rows_of, scatter
+from eeg_torch.runtime.cpu.lanes.blocks import LONGEST_ROW, RUN, TINY, gather, in_lanes, rows_of, scatter
 from eeg_torch.runtime.cpu.lanes.vectors import Pointer, Vector, as_vectors, lane_count, pointer, root, spread
 from eeg_torch.runtime.cpu.loops import Loop, subroutine
 
@@ -17,11 +17,9 @@ _NAMES = "min max mean mean_abs range std var skew kurtosis rms energy q1 median
 _QUARTERS = {"q1": (1,), "median": (2,), "q3": (3,), "iqr": (1, 3)}
 # A network's work for each sample grows with the window. Beyond this, to search for a quantile is quicker.
 _LONGEST_SORTED = 1100
-# Sums of this many terms are added up, which loses fewer digits than one long sum.
-_RUN = 32
-_TINY = float(np.finfo(np.float32).tiny)
 # A request is a run of integers: these fields, the statistics' numbers, and where each band's network begins.
 _WINDOWS, _COLUMNS, _FIELDS = range(3)
+NO_REQUEST = np.empty(0, np.int64), np.empty(0, np.uint16)
 SPARE_VECTORS = len(_NAMES)
 
 
@@ -106,18 +104,18 @@ def _of_window(x: Pointer, n: int, network: Pointer, places: int, found: Pointer
     zero, one = spread(0.0), spread(1.0)
     first = low = high = x[0]
     rest = magnitude = m2 = m3 = m4 = zero
-    for start in range(0, n, _RUN):
+    for start in range(0, n, RUN):
         shifted = absolute = zero
-        for i in range(start, min(n, start + _RUN)):
+        for i in range(start, min(n, start + RUN)):
             low, high = lower(low, x[i]), higher(high, x[i])
             shifted, absolute = shifted + (x[i] - first), absolute + abs(x[i])
         rest, magnitude = rest + shifted, magnitude + absolute
     # In units of the range, powers neither underflow nor overflow.
-    scale, rest = higher(high - low, spread(_TINY)), rest / float(n)
+    scale, rest = higher(high - low, spread(TINY)), rest / float(n)
     gain = one / scale
-    for start in range(0, n, _RUN):
+    for start in range(0, n, RUN):
         s2 = s3 = s4 = zero
-        for i in range(start, min(n, start + _RUN)):
+        for i in range(start, min(n, start + RUN)):
             unit = (x[i] - first - rest) * gain
             square = unit * unit
             s2, s3, s4 = s2 + square, s3 + square * unit, s4 + square * square
@@ -128,7 +126,7 @@ def _of_window(x: Pointer, n: int, network: Pointer, places: int, found: Pointer
 
     mean, flat, sd = first + rest, high == low, root(m2 * (1 / max(n - 1, 1))) * scale
     m2 = m2 * (1 / n)
-    peak = higher(higher(high, zero - low), spread(_TINY))
+    peak = higher(higher(high, zero - low), spread(TINY))
     level, swing = mean / peak, scale / peak
     rms = peak * root(level * level + m2 * swing * swing)
     found[0], found[1], found[2], found[3], found[4] = low, high, mean, magnitude / float(n), high - low

@@ -1,4 +1,4 @@
-"""The statistics of a DWT's bands, which never leave the lanes."""
+"""The statistics and energies of a DWT's bands, which never leave the lanes."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -7,10 +7,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eeg_torch.runtime.cpu.instructions import Array
-from eeg_torch.runtime.cpu.lanes.blocks import LONGEST_ROW, gather, in_lanes, rows_of, scatter, take_offset
-from eeg_torch.runtime.cpu.lanes.statistics import SPARE_VECTORS, describe, request_for
-from eeg_torch.runtime.cpu.lanes.vectors import Pointer, as_vectors, lane_count, pointer, spread
+from eeg_torch.runtime.cpu.instructions import Array, higher
+from eeg_torch.runtime.cpu.lanes.blocks import (
+    LONGEST_ROW,
+    RUN,
+    TINY,
+    gather,
+    in_lanes,
+    rows_of,
+    scatter,
+    take_offset,
+)
+from eeg_torch.runtime.cpu.lanes.statistics import NO_REQUEST, SPARE_VECTORS, describe, request_for
+from eeg_torch.runtime.cpu.lanes.vectors import Pointer, as_vectors, lane_count, pointer, root, spread
 from eeg_torch.runtime.cpu.loops import Loop, helper
 from eeg_torch.runtime.filter_banks import FilterBank, WaveletBank
 
@@ -22,12 +31,22 @@ def band_statistics(x: Tensor, bank: FilterBank, windows: int, names: Sequence[s
         return None
     if (request := request_for(tuple(bank.lengths), windows, tuple(names))) is None:
         return None
-    out = np.empty((len(rows), len(bank.lengths) * windows * len(names)), np.float32)
+    return _run(rows, bank, windows * len(names), request).view(*x.shape[:-1], -1, windows, len(names))
+
+
+def wavelet_energies(x: Tensor, bank: WaveletBank) -> Tensor | None:
+    if (rows := rows_of(x, LONGEST_ROW)) is None or min(bank.lengths) < 3:
+        return None
+    return _run(rows, bank, 3, NO_REQUEST).view(*x.shape[:-1], -1, 3)
+
+
+def _run(rows: Array, bank: WaveletBank, per_band: int, request: tuple[Array, Array]) -> Tensor:
+    out = np.empty((len(rows), len(bank.lengths) * per_band), np.float32)
     # The last few outputs of a level, which are not used, read and write beyond its end.
     room = max(bank.size, *bank.lengths) + bank.edges.shape[1] + 2 * _AT_ONCE
     vectors = 3 * room + out.shape[1] + SPARE_VECTORS
-    in_lanes(_band_statistics, rows, vectors, room, *_laid_out(bank), out, *request)
-    return torch.from_numpy(out.reshape(*x.shape[:-1], len(bank.lengths), windows, len(names)))
+    in_lanes(_measure_bands, rows, vectors, room, *_laid_out(bank), out, *request)
+    return torch.from_numpy(out)
 
 
 @lru_cache(maxsize=64)
@@ -40,7 +59,7 @@ def _laid_out(bank: WaveletBank) -> tuple[Array, ...]:
 
 
 @Loop
-def _band_statistics(
+def _measure_bands(
     rows: Array,
     first: int,
     stop: int,
@@ -55,6 +74,7 @@ def _band_statistics(
     request: Array,
     networks: Array,
 ) -> None:
+    """Fills ``out`` with the statistics of each band; or, without a request for any, with its energies."""
     samples, columns, before, zero = rows.shape[1], out.shape[1], edges.shape[1] // 2, spread(0.0)
     start = as_vectors(pointer(scratch))
     detail, results = start + 2 * room, start + 3 * room
@@ -78,8 +98,33 @@ def _band_statistics(
             gains = pointer(offset_gains) + index * offset_gains.shape[1]
             for time in range(n if has_gain[index] else 0):
                 band[time] = band[time] + offset * gains[time]
-            describe(band, n, index, pointer(request), pointer(networks), results, results + columns)
+            if len(request):
+                describe(band, n, index, pointer(request), pointer(networks), results, results + columns)
+            else:
+                _energies(band, n, results + 3 * index)
         scatter(results, columns, pointer(out) + top * columns, stop - top, columns)
+
+
+@helper
+def _energies(x: Pointer, n: int, found: Pointer) -> None:
+    """Σx², and the mean and the SD of the Teager energy, which takes the place of the samples."""
+    zero, inner = spread(0.0), n - 2
+    squares, total, peak, deviations = x[0] * x[0] + x[n - 1] * x[n - 1], zero, spread(TINY), zero
+    for start in range(0, inner, RUN):
+        s0 = s1 = zero
+        for i in range(start, min(inner, start + RUN)):
+            rise, next_rise = x[i + 1] - x[i], x[i + 2] - x[i + 1]
+            x[i] = rise * next_rise - x[i + 1] * (next_rise - rise)
+            s0, s1, peak = s0 + x[i + 1] * x[i + 1], s1 + x[i], higher(peak, abs(x[i]))
+        squares, total = squares + s0, total + s1
+    mean, gain = total / float(inner), spread(1.0) / peak
+    for start in range(0, inner, RUN):
+        s0 = zero
+        for i in range(start, min(inner, start + RUN)):
+            unit = (x[i] - mean) * gain
+            s0 += unit * unit
+        deviations += s0
+    found[0], found[1], found[2] = squares, mean, root(deviations / float(max(inner - 1, 1))) * peak
 
 
 @helper
