@@ -1,7 +1,7 @@
 """The DWT, the TQWT and windowed statistics beside PyWavelets, SciPy and NumPy, on float32 signals."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
 
@@ -15,7 +15,6 @@ from torch import Tensor
 from benchmarks import scaling, timing
 from benchmarks.timing import Comparison
 from eeg_torch import functional as EF
-from eeg_torch.functional import fourier
 from eeg_torch.runtime.cpu.rows import map_rows
 
 SAMPLES = 4096
@@ -59,17 +58,6 @@ def numpy_statistics(x: np.ndarray) -> np.ndarray:
     return np.stack([least, most, windows.mean(-1), *quantiles, *spread], -1)
 
 
-def bare_ffts(x: Tensor, lengths: Sequence[int]) -> timing.Job:
-    """The forward FFT and each sub-band's inverse, by the libraries, with nothing in between."""
-    x = torch.nn.functional.pad(x, (0, x.shape[1] % 2))
-
-    def transform() -> list[Tensor]:
-        spectrum = fourier.rfft(x)
-        return [fourier.irfft(spectrum[:, : length // 2 + 1], length) for length in lengths]
-
-    return transform
-
-
 def bare_sort(x: Tensor) -> timing.Job:
     return x.sort if x.is_cuda else partial(map_rows, np.sort, [x], [])
 
@@ -104,9 +92,9 @@ def comparisons(rows: int, device: torch.device) -> Iterator[Comparison]:
             partial(EF.tqwt, batch, q, 3, levels),
             partial(scipy_tqwt, batch.cpu().numpy(), q, 3, levels),
         )
-        floor = bare_ffts(batch, [band.shape[-1] for band in EF.tqwt(batch[:1], q, 3, levels)])
+
         work = f"TQWT, Q={q}, J={levels}, {samples} samples"
-        yield Comparison(work, ours, "scipy.fft", peer, "bare FFTs", floor)
+        yield Comparison(work, ours, "scipy.fft", peer, "one copy", batch.clone)
 
     yield Comparison(
         f"Ten statistics, {WINDOWS} windows",

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from eeg_torch.functional.frequency_bands import masked_bands
 from eeg_torch.functional.joined_windows import joined_statistics
-from eeg_torch.functional.statistics import window_statistics
+from eeg_torch.functional.statistics import of_windows, window_statistics
 from eeg_torch.functional.tunable_q import tunable_q_bands
 from eeg_torch.functional.wavelet_transform import wavelet_bands
 from eeg_torch.functional.window import Window, split_windows
@@ -31,10 +31,18 @@ def band_statistics(x: Tensor, bank: FilterBank, windows: int, names: Sequence[s
 
 def statistics_of(bands: Sequence[Tensor], windows: int, names: Sequence[str]) -> Tensor:
     """(row, channel, band, window, statistic), from bands of (row, channel, time) and of any lengths."""
+    runs = [list(run) for _, run in groupby(bands, Tensor.size)]
     if use_cpu_path(bands[0]):
-        return _stacked([window_statistics(band, windows, names) for band in bands], 2)
-    runs = groupby((split_windows(band, windows).transpose(1, 2) for band in bands), Tensor.size)
-    return joined_statistics([Window(_stacked(list(run), 1)) for _, run in runs], names).movedim(3, 1)
+        parts = [_in_one_chunk(_stacked(run, 2), windows, names) for run in runs]
+        return torch.cat(parts, 2) if len(parts) > 1 else parts[0]
+    split = [[split_windows(band, windows).transpose(1, 2) for band in run] for run in runs]
+    return joined_statistics([Window(_stacked(run, 1)) for run in split], names).movedim(3, 1)
+
+
+def _in_one_chunk(x: Tensor, windows: int, names: Sequence[str]) -> Tensor:
+    """The extractor has cut its chunks already."""
+    found = window_statistics.by_kernel(x, windows, names)
+    return of_windows(split_windows(x, windows).contiguous(), names) if found is None else found
 
 
 def _stacked(parts: list[Tensor], dim: int) -> Tensor:

@@ -1,6 +1,7 @@
 """Statistics of windows."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -66,9 +67,11 @@ def window_stats(x: Tensor, windows: int = 1, stats: Sequence[str] = DEFAULT_STA
 
 @operation
 def window_statistics(x: Tensor, windows: int, names: Sequence[str]) -> Tensor:
-    def measure(values: Tensor) -> Tensor:
-        window = Window(values)
-        return torch.stack([STATISTICS[name](window) for name in names], -1)
+    work, each = partial(of_windows, names=names), 2 * x.shape[-1] * x.itemsize
+    return in_chunks(work, split_windows(x, windows), bytes_each=each, keep=2, parallel=True)
 
-    split = split_windows(x, windows)
-    return in_chunks(measure, split, bytes_each=2 * x.shape[-1] * x.itemsize, keep=2, parallel=True)
+
+def of_windows(values: Tensor, names: Sequence[str]) -> Tensor:
+    """(..., time) to (..., statistic), all at once."""
+    window = Window(values)
+    return torch.stack([STATISTICS[name](window) for name in names], -1)
