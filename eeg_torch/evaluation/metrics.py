@@ -9,7 +9,7 @@ import pandas as pd
 import torch
 from numpy.typing import NDArray
 
-from eeg_torch.evaluation.interval import score_interval
+from eeg_torch.evaluation.interval import all_intervals
 
 SCORES = (
     "accuracy",
@@ -73,9 +73,7 @@ def score_held_out(held_out: HeldOut, classes: Sequence[str]) -> dict[str, Any]:
             for (repeat, fold), lines in sorted(lines_of_fold.items())
         ],
         "confusion_matrix": confusion.tolist(),
-        "interval": score_interval(
-            labels, probabilities.argmax(1) == labels, held_out.groups, crossed=len(lines_of_fold) > 1
-        ),
+        "interval": all_intervals(labels, probabilities, held_out.groups, crossed=len(lines_of_fold) > 1),
         "by_recording": _by_recording(held_out),
     }
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eeg_torch.evaluation.interval import score_interval
+from eeg_torch.evaluation.interval import all_intervals
 from eeg_torch.evaluation.metrics import HeldOut, score
 
 
@@ -47,5 +47,5 @@ def _verdicts(lines: HeldOut, names: pd.Series) -> dict[str, Any]:
     is_crossed = bool(lines.folds.any() or lines.repeats.any())
     return score(labels, means) | {
         "subjects": int(names.str.casefold().nunique()),
-        "interval": score_interval(labels, means.argmax(1) == labels, lines.groups[first], is_crossed),
+        "interval": all_intervals(labels, means, lines.groups[first], is_crossed),
     }
