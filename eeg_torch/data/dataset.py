@@ -43,9 +43,12 @@ class Entry:
     seizure_labels: tuple[str, ...] | None = None  # in place of the built-in rule
     fields: Mapping[str, str] = field(default_factory=dict)  # what else is known, such as a session or an age
     event_table: EventTable | None = None
+    epoch: Event | None = None  # its span and its event's name, where it is one epoch of an Epochs object
 
     def events_of(self, source: Source) -> list[Event]:
         """Those of a table beside it, which take the place of its own, or else its own."""
+        if self.epoch is not None:
+            return [self.epoch]
         listed = self.event_table.events(start_time(source)) if self.event_table else None
         return listed or all_events(source)
 
@@ -60,7 +63,7 @@ class Entry:
         return load(self.open())
 
     def digest(self) -> str:
-        """Changes with the samples, rate, channels or stretches; not with the name, label or place."""
+        """Changes with the samples, rate, channels, stretches or events; not with its name or label."""
         return self.hasher() if self.hasher else _samples_digest(self.opener())
 
 
@@ -87,7 +90,12 @@ class DataSet:
 
     @property
     def is_labelled_by_events(self) -> bool:
-        return self.epochs is not None and not self.label_field
+        return self.epochs is not None and not self.label_field and not self.comes_cut
+
+    @property
+    def comes_cut(self) -> bool:
+        """Whether each recording is one stored epoch, which has its label already."""
+        return bool(self.entries) and all(entry.epoch is not None for entry in self.entries)
 
     @property
     def field_names(self) -> list[str]:
@@ -119,5 +127,6 @@ def in_order(labels: Iterable[str], order: Iterable[str]) -> list[str]:
 
 def _samples_digest(source: Source) -> str:
     digest = hashlib.sha256(repr((source.sfreq, source.channels, source.stretches)).encode())
+    digest.update(repr([(event, event.lead) for event in source.events]).encode())
     digest.update(source.read(0, source.n_samples).detach().cpu().contiguous().numpy().data)
     return digest.hexdigest()

@@ -26,7 +26,7 @@ class Epoching:
     """The ``epochs`` section. Times are seconds from an event's onset."""
 
     events: Sequence[str] | str | None = None  # those that give rows, such as [T1,T2] or [1,2]; or all
-    start: float | None = None  # by default the onset
+    start: float | None = None  # by default the onset, or the first sample of a stored epoch
     stop: float | None = None  # by default the event's end; the sample at stop is not included
     baseline: Sequence[float | None] | None = None  # a span whose mean is taken off; null is the epoch's end
     reject_uv: float | None = None  # an epoch is left out if a channel spans more
@@ -39,7 +39,8 @@ class Epoching:
                     f"epochs.events must be all, or names such as [T1,T2], not {self.events!r}."
                 )
             object.__setattr__(self, "events", names)
-        start = 0 if self.start is None else require_number("epochs.start", self.start)
+        # A stored epoch may begin before its event, so without a start the times are checked as it is cut.
+        start = None if self.start is None else require_number("epochs.start", self.start)
         if self.stop is not None:
             require_number("epochs.stop", self.stop, above=start)
         if self.reject_uv is not None:
@@ -126,11 +127,18 @@ def epoch_spans(
         warn(f"{name} has none of the events asked for, so it gives no rows.")
     if not found:
         return None
+    baselines = {span: _baseline(epoching, span, event, source.sfreq) for span, event in found}
+    first, last = baselines[found[0][0]]
+    if epoching.baseline and last - first == 1 and epoching.baseline[0] != epoching.baseline[1]:
+        warn(
+            f"epochs.baseline={list(epoching.baseline)} holds one sample only, whose noise is added to all "
+            "others. Let the epoch begin earlier, as with epochs.start=-0.2."
+        )
 
     def read(span: Stretch, start: int, stop: int) -> Tensor:
         if epoching.baseline is None:
             return source.read(start, stop)
-        first, last = _baseline(epoching, span, source.sfreq)
+        first, last = baselines[span]
         if start <= first and last <= stop:  # one read serves both
             signal = source.read(start, stop)
             return signal - signal[:, first - start : last - start].double().mean(1, keepdim=True).float()
@@ -163,6 +171,20 @@ def _good_stretches(source: Source, events: Iterable[Event]) -> list[Stretch]:
     return good
 
 
+def lies_within(epoch: Event, epoching: Epoching, sfreq: float) -> bool:
+    """Whether a stored epoch holds all the times that are asked for."""
+    first, last = _samples_of(epoch, epoching, sfreq)
+    return 0 <= first < last <= round(epoch.duration * sfreq)
+
+
+def _samples_of(event: Event, epoching: Epoching, sfreq: float) -> tuple[int, int]:
+    """Counted from the onset, so that all epochs are equally long."""
+    lead = round(event.lead * sfreq)
+    first = 0 if epoching.start is None else lead + round(epoching.start * sfreq)
+    last = round(event.duration * sfreq) if epoching.stop is None else lead + round(epoching.stop * sfreq)
+    return first, last
+
+
 def _spans_of(
     event: Event,
     epoching: Epoching,
@@ -176,10 +198,15 @@ def _spans_of(
             f"The event '{event.label}' at {event.onset:g} s marks a moment, and has no span of its own. "
             "Give one in seconds from the onset, such as epochs.start=0 epochs.stop=1."
         )
-    # In samples from the onset, so that all epochs are equally long.
-    lead = round(event.lead * sfreq)
-    first = 0 if epoching.start is None else lead + round(epoching.start * sfreq)
-    last = round(event.duration * sfreq) if epoching.stop is None else lead + round(epoching.stop * sfreq)
+    if epoching.start is None:
+        begins = 0 - event.lead
+        if epoching.stop is not None:
+            require_number("epochs.stop", epoching.stop, above=begins)
+        for time in epoching.baseline or ():
+            # MNE rounds an epoch's start to a sample, so a time may lie up to one before it.
+            if time is not None and time < begins - 1 / sfreq:
+                require_number("Each time in epochs.baseline", time, at_least=begins)
+    first, last = _samples_of(event, epoching, sfreq)
     home = max(0, bisect_right(onsets, event.onset + 0.5 / sfreq) - 1)
     is_own = onsets[home : home + 1] == [event.onset] and stretches[home].stop - stretches[home].start >= last
     end = bisect_left(onsets, event.onset + last / sfreq) if may_break and not is_own else 0
@@ -192,10 +219,13 @@ def _spans_of(
     return spans
 
 
-def _baseline(epoching: Epoching, span: Stretch, sfreq: float) -> tuple[int, int]:
-    """As in MNE, the samples at both its ends count."""
-    assert epoching.baseline is not None
+def _baseline(epoching: Epoching, span: Stretch, event: Event, sfreq: float) -> tuple[int, int]:
+    """As in MNE, the samples at both its ends count. Without a baseline it is empty."""
+    if epoching.baseline is None:
+        return span.start, span.start
     zero, (begin, end) = span.start - round((epoching.start or 0) * sfreq), epoching.baseline
+    if event.lead:
+        zero = span.start + round((event.onset - span.onset) * sfreq) + round(event.lead * sfreq)
     first = span.start if begin is None else max(span.start, zero + int(np.ceil(begin * sfreq - 1e-9)))
     last = span.stop if end is None else min(span.stop, zero + int(np.floor(end * sfreq + 1e-9)) + 1)
     if first >= last:

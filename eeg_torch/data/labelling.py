@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from eeg_torch.data.channels import listed
 from eeg_torch.data.dataset import DataSet, Entry, in_order
-from eeg_torch.data.epochs import Epoching, could_be_a_class
+from eeg_torch.data.epochs import Epoching, could_be_a_class, lies_within
 from eeg_torch.data.recording import extras
 from eeg_torch.data.task import apply_task, class_of_label, parse_task
 from eeg_torch.data.text.columns import LABEL_KEYS
@@ -44,6 +44,8 @@ def labelled_by(data_set: DataSet, label: str) -> DataSet:
 def with_classes(data_set: DataSet, task: str | None, epoching: Epoching, for_training: bool) -> DataSet:
     """The task's recordings with their classes, or with the epochs that give those."""
     epochs = replace(epoching, events=epoching.events or "all")
+    if data_set.comes_cut and epoching.is_asked_for and not data_set.label_inside:
+        return apply_task(cut_again(data_set, epochs), task)[0]
     if data_set.label_field or (data_set.labels and not epoching.is_asked_for and not data_set.label_inside):
         return replace(apply_task(data_set, task)[0], epochs=epochs if epoching.is_asked_for else None)
     if data_set.label_inside:
@@ -67,6 +69,27 @@ def with_classes(data_set: DataSet, task: str | None, epoching: Epoching, for_tr
     raise EEGTorchError(
         f"task={task} needs labels of those names, and this data has none. {what_could_serve(data_set)}"
     )
+
+
+def cut_again(data_set: DataSet, epochs: Epoching) -> DataSet:
+    """The stored epochs of the events asked for. A label that is an event's takes the name it is asked by."""
+    sfreq, entries = data_set.first_readable(skip=False).sfreq, []
+    by_events = all(entry.epoch and entry.label == entry.epoch.label for entry in data_set.entries)
+    for entry in data_set.entries:
+        assert entry.epoch is not None
+        if (name := epochs.name_of(entry.epoch)) is None:
+            continue
+        if not lies_within(entry.epoch, epochs, sfreq):
+            begins = 0 - entry.epoch.lead
+            raise EEGTorchError(
+                f"These epochs last from {begins:g} to {begins + entry.epoch.duration:g} s, and epochs.start "
+                "and epochs.stop must lie within that."
+            )
+        entries.append(replace(entry, label=name) if by_events else entry)
+    if not entries:
+        raise EEGTorchError(f"No epoch has one of the events asked for. {what_could_serve(data_set)}")
+    order = tuple(epochs.events or ()) if by_events and epochs.events != "all" else data_set.label_order
+    return replace(data_set, entries=entries, epochs=epochs, label_order=order)
 
 
 def what_could_serve(data_set: DataSet) -> str:

@@ -21,7 +21,7 @@ from eeg_torch.data.walking import Found, only_file
 from eeg_torch.errors import EEGTorchError, unknown_name
 
 # Part of every digest. Raise it when a file would be read to other values.
-READER_VERSION = 2
+READER_VERSION = 3
 
 TEXTS = (".txt", ".csv", ".tsv", ".asc", ".easy")
 TABLES = (".parquet", ".xlsx", ".xls", ".ods")

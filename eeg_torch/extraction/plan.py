@@ -136,7 +136,8 @@ class Extraction:
         table = ""
         with suppress(EEGTorchError):
             table = entry.event_table.digest() if entry.event_table else ""
-        return f"{table}{entry.events or ''}"
+        epoch = (entry.epoch, entry.epoch.lead) if entry.epoch and self.epochs else ""
+        return f"{table}{entry.events or ''}{epoch}"
 
 
 def _own_parts() -> list[tuple[str, str]]:

@@ -218,7 +218,7 @@ class FeatureStream:
         names = pd.Series([self._data_set.class_of_event.get(name, name) for name, _ in events], dtype=str)
         if self._data_set.is_labelled_by_events:
             rows["label"] = names
-        elif "event" not in rows:
+        elif "event" not in rows and not self._data_set.comes_cut:
             rows["event"] = names
         self._labels_found.update(names)
         if self.extraction.windowing.size(self.meta["sfreq"]) is not None:

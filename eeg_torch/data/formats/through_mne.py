@@ -2,6 +2,7 @@
 
 import glob
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import timedelta
 from itertools import pairwise
@@ -22,6 +23,8 @@ from eeg_torch.errors import EEGTorchError, library_faults
 _VOLTAGE_TYPES = ("eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg")
 _EEG_TYPES = ("eeg", "seeg", "ecog", "dbs")
 _FIFF_VOLT = 107
+_ROUNDING = 1e-12
+_Fetch = Callable[[list[int], int, int], NDArray[Any]]
 ENDINGS = (
     ".vhdr",
     ".ahdr",
@@ -76,7 +79,7 @@ def companions(file: DataFile) -> list[DataFile]:
 
 
 def mne_contents(data: Any, name: str) -> Contents:
-    """``data`` is a Raw or an Epochs."""
+    """``data`` is a Raw or an Epochs. Projectors that wait in it are applied to what is read, not to it."""
     require_few_channels(name, len(data.ch_names))
     sfreq = float(data.info["sfreq"])
     units: list[str | None] = [
@@ -90,6 +93,8 @@ def mne_contents(data: Any, name: str) -> Contents:
         if any(eeg)
         else [unit == "V" and is_eeg(label) for unit, label in zip(units, data.ch_names, strict=True)]
     )
+    with library_faults(f"MNE cannot apply the projectors of {name}"):
+        projector = _waiting_projector(data.info)
     if hasattr(data, "event_id"):
         with library_faults(f"MNE cannot read {name}"):
             epochs = data.get_data(verbose="error")
@@ -97,7 +102,8 @@ def mne_contents(data: Any, name: str) -> Contents:
             raise EEGTorchError(f"{name} holds no epochs.")
         stretches, events = _epoch_times(data, sfreq)
         joined = array_contents(np.concatenate(epochs, axis=-1), sfreq, data.ch_names, units, stretches)
-        return replace(joined, events=events, eeg=eeg, bad=bad, triggers=(), classes="rows")
+        projected = _projected(joined.fetch, projector)
+        return replace(joined, fetch=projected, events=events, eeg=eeg, bad=bad, triggers=(), classes="rows")
     stretches, events = _raw_times(data, sfreq)
 
     def fetch(picks: list[int], start: int, stop: int) -> NDArray[Any]:
@@ -112,8 +118,34 @@ def mne_contents(data: Any, name: str) -> Contents:
     triggers = [at for at, kind in enumerate(kinds) if kind == "stim" or is_marker(data.ch_names[at])]
     # Neuromag's STI 014 and STI101 sum up the single lines.
     triggers = [at for at in triggers if data.ch_names[at] in ("STI 014", "STI101")][:1] or triggers
-    stored = list(data.ch_names), units, rates, fetch
+    stored = list(data.ch_names), units, rates, _projected(fetch, projector)
     return Contents(*stored, lambda _: stretches, events, start, eeg, bad, triggers=triggers)
+
+
+def _waiting_projector(info: Any) -> NDArray[np.float64] | None:
+    """The (channel, channel) matrix of ``apply_proj``, or None if MNE has applied all projectors."""
+    if all(projector["active"] for projector in info["projs"]):
+        return None
+    import mne
+
+    identity = mne.io.RawArray(np.eye(info["nchan"]), info.copy(), verbose="error")
+    matrix = identity.apply_proj(verbose="error").get_data()
+    return np.where(np.abs(matrix) > _ROUNDING, matrix, 0.0)
+
+
+def _projected(fetch: _Fetch, projector: NDArray[np.float64] | None) -> _Fetch:
+    if projector is None:
+        return fetch
+    # The others stay out of the product, so that a NaN in a bad channel does not spread.
+    is_mixed = (np.abs(projector - np.eye(len(projector))) > _ROUNDING).any(1)
+
+    def fetch_projected(picks: list[int], start: int, stop: int) -> NDArray[Any]:
+        values, weights = fetch(picks, start, stop), projector[picks][is_mixed[picks]]
+        if sources := np.flatnonzero(weights.any(0)).tolist():
+            values[is_mixed[picks]] = weights[:, sources] @ fetch(sources, start, stop)
+        return values
+
+    return fetch_projected
 
 
 def _raw_times(raw: Any, sfreq: float) -> tuple[list[Stretch], list[Event]]:

@@ -14,7 +14,7 @@ from eeg_torch.data.dataset import DataSet, Entry
 from eeg_torch.data.formats.contents import Contents, array_contents
 from eeg_torch.data.formats.through_mne import is_mne_object, mne_contents
 from eeg_torch.data.options import ReadOptions
-from eeg_torch.data.recording import Recording, Source, Stretch
+from eeg_torch.data.recording import Event, Recording, Source, Stretch
 from eeg_torch.data.selection import select
 from eeg_torch.errors import EEGTorchError, warn
 
@@ -27,6 +27,7 @@ class _Item(NamedTuple):
     contents: Callable[[], Contents]
     place: int  # in the caller's list
     event: str = ""  # the name of an epoch
+    epoch: Event | None = None
 
 
 def is_bare(x: Any) -> bool:
@@ -48,7 +49,7 @@ def open_memory(x: Any, y: Any, groups: Any, options: ReadOptions) -> DataSet:
     labels, order = ([item.event for item in items], []) if y is None else texts_of("y", y, places)
     subjects = [""] * len(items) if groups is None else texts_of("groups", groups, places)[0]
     entries = [
-        Entry(f"row{number}", partial(_open, item, options), label, subject)
+        Entry(f"row{number}", partial(_open, item, options), label, subject, epoch=item.epoch)
         for number, (item, label, subject) in enumerate(zip(items, labels, subjects, strict=True))
     ]
     return DataSet(NAME, entries, label_order=tuple(order))
@@ -142,7 +143,7 @@ def _items_of(one: Any, place: int, has_groups: bool) -> list[_Item]:
     if not has_groups and (np.diff(onsets) < (len(one.times) - 1.5) / one.info["sfreq"]).any():
         warn("These epochs overlap in time. To score on them, give groups= that keep neighbours together.")
     return [
-        _Item(partial(_epoch, contents, stretch), place, event.label)
+        _Item(partial(_epoch, contents, stretch), place, event.label, event)
         for stretch, event in zip(stretches, contents.events, strict=True)
     ]
 
