@@ -1,6 +1,8 @@
 """The package's error and warning, and the checks whose messages are shared."""
 
+import errno
 import math
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -10,10 +12,24 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 
 _MOST_NAMES_LISTED = 24
+# How torch's allocator, C++, the loader of libraries and Python's threads say that memory has run out.
+_NO_HOST_MEMORY = re.compile(
+    r"DefaultCPUAllocator|bad_alloc|bad allocation|Cannot allocate memory|failed to map segment"
+    r"|can't start new thread"
+)
+LESS_DATA = "Use fewer rows or features (window.overlap, features.pool)"
 
 
 class EEGTorchError(ValueError):
     """Bad input. The message names the cause and, where there is one, the way out."""
+
+
+class NotFiniteError(EEGTorchError):
+    """A computation on finite input gave NaN or infinity."""
+
+
+class HostMemoryError(EEGTorchError, MemoryError):
+    """The host's memory ran out. The message names the way out."""
 
 
 class EEGTorchWarning(UserWarning):
@@ -48,7 +64,34 @@ def library_faults(failure: str) -> Iterator[None]:
     except EEGTorchError:
         raise
     except Exception as error:
+        if lacks_host_memory(error):  # the file is sound, and must not be skipped as unreadable
+            raise
         raise EEGTorchError(f"{failure}: {error}") from error
+
+
+def lacks_host_memory(error: BaseException | None) -> bool:
+    """Whether the error, or one that it was raised from, comes from a failed allocation on the host."""
+    if error is None:
+        return False
+    return (
+        isinstance(error, MemoryError)  # NumPy's and Arrow's too
+        or (isinstance(error, OSError) and error.errno == errno.ENOMEM)
+        or (isinstance(error, RuntimeError | ImportError) and bool(_NO_HOST_MEMORY.search(str(error))))
+        or lacks_host_memory(error.__cause__)
+    )
+
+
+@contextmanager
+def within_host_memory(way_out: str = LESS_DATA) -> Iterator[None]:
+    """If the host's memory runs out in the block, the error names ``way_out``."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, HostMemoryError) or not lacks_host_memory(error):
+            raise
+        raise HostMemoryError(
+            f"This computer ran out of memory. {way_out}, lower memory_mb, or run fewer jobs at once."
+        ) from error
 
 
 def first_repeated(names: Iterable[str]) -> str | None:

@@ -15,7 +15,7 @@ def run(arguments: list[str]) -> int:
     from eeg_torch.cli.display import print_table
     from eeg_torch.data.cache_folder import cache_folder
     from eeg_torch.devices import choose_device, describe_device
-    from eeg_torch.files import whole_file
+    from eeg_torch.files import claimed, whole_file
     from eeg_torch.versions import versions
     from eeg_torch.workflows.doctor import as_markdown, compare_with_cpu
     from eeg_torch.workflows.progress import progress_bars
@@ -26,14 +26,15 @@ def run(arguments: list[str]) -> int:
         print("No GPU is in use, so there is nothing to hold against the CPU.")
         return 0
     out = Path(outs[-1] if outs else "eeg-torch-doctor.md").expanduser()
-    if outs and out.exists():
-        raise EEGTorchError(f"{out} exists already. Name another file with out=.")
-    with progress_bars() as progress:
-        checks = compare_with_cpu(device, progress)
-    table = as_markdown(checks, {"device": describe_device(device), **versions()})
-    print(f"\n{table}")
-    with whole_file(out) as draft:
-        draft.write_text(table, "utf-8")
+    with claimed(out):
+        if outs and out.exists():
+            raise EEGTorchError(f"{out} exists already. Name another file with out=.")
+        with progress_bars() as progress:
+            checks = compare_with_cpu(device, progress)
+        table = as_markdown(checks, {"device": describe_device(device), **versions()})
+        print(f"\n{table}")
+        with whole_file(out) as draft:
+            draft.write_text(table, "utf-8")
     print(f"Saved this table in {out}, to be pasted into a bug report.")
     if failed := [check.name for check in checks if check.fault]:
         raise EEGTorchError(

@@ -14,6 +14,7 @@ from eeg_torch.cli.detection import print_events, print_found
 from eeg_torch.cli.display import print_scores, print_table, score
 from eeg_torch.configs import Config
 from eeg_torch.errors import EEGTorchError
+from eeg_torch.files import claimed
 from eeg_torch.runtime.memory import within_memory
 from eeg_torch.workflows.progress import progress_bars
 from eeg_torch.workflows.settings import (
@@ -118,7 +119,7 @@ def _reproduce(config: Config, out: Path) -> None:
     settings = ReproduceSettings.of(config, out=out)
     with progress_bars() as progress:
         job = settings.job(progress)
-        with within_memory(job.device, "Free some of it", job.memory_mb):
+        with claimed(out, is_folder=True), within_memory(job.device, "Free some of it", job.memory_mb):
             table = reproduce(settings.paper, settings.sources, settings.seed, job, out, settings.overwrite)
     print("\nAccuracies for the highest printed figure of each task\n")
     print_table(COLUMNS, as_text(main_lines(table)))

@@ -3,13 +3,16 @@
 import atexit
 import gc
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from eeg_torch.cli.help import OVERVIEW, VERBS
 from eeg_torch.cli.plain_warnings import escape_what_cannot_be_printed, plain_warnings
-from eeg_torch.errors import EEGTorchError, unknown_name
+from eeg_torch.cli.stopping import INTERRUPTED, end_soon_after_ctrl_c
+from eeg_torch.errors import EEGTorchError, unknown_name, within_host_memory
+from eeg_torch.interrupts import interruptible
 from eeg_torch.versions import __version__
 
 # Verbs without a config. Each module has ``run(arguments) -> exit code``.
@@ -18,12 +21,23 @@ _PASSES_BETWEEN_FULL_COLLECTIONS = 500  # Python's own is 10
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:  # the process is the command's own
-        _spare_the_imports_from_collection()
+    if argv is not None:
+        return _exit_code(argv)
+    # The process is the command's own.
+    _spare_the_imports_from_collection()
+    end_soon_after_ctrl_c()
+    code = _exit_code(sys.argv[1:])
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        # A KeyboardInterrupt while the interpreter exits would only print a traceback.
+        signal.signal(signal.SIGINT, signal.SIG_IGN if code == INTERRUPTED else signal.SIG_DFL)
+    return code
+
+
+def _exit_code(argv: Sequence[str]) -> int:
     escape_what_cannot_be_printed()
-    verb, *arguments = (sys.argv[1:] if argv is None else list(argv)) or ["--help"]
+    verb, *arguments = list(argv) or ["--help"]
     try:
-        with plain_warnings():
+        with interruptible(), plain_warnings(), within_host_memory():
             return _run(verb, arguments)
     except (EEGTorchError, OSError) as error:
         if isinstance(error, BrokenPipeError):  # as in `eeg-torch list | head`
@@ -33,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         print("stopped", file=sys.stderr)
-        return 130
+        return INTERRUPTED
 
 
 def _spare_the_imports_from_collection() -> None:

@@ -1,6 +1,8 @@
 """A sweep, seen from the process that starts it. Hydra's launchers run the jobs."""
 
 import os
+from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,8 @@ from omegaconf import DictConfig, OmegaConf
 from eeg_torch.cli.ledger import Ledger
 from eeg_torch.cli.overrides import quote, refuse_devices
 from eeg_torch.errors import EEGTorchError
+from eeg_torch.files import claimed
+from eeg_torch.interrupts import shielding_children
 
 # The second keeps a private Ray on the loopback address, on Linux too.
 _PRIVATE_RAY = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
@@ -56,9 +60,13 @@ def sweep(hydra: Hydra, verb: str, config_name: str, job: TaskFunction, override
         hydra.config_loader = _ComposesOnce(hydra.config_loader.get_search_path())
 
     ledger = Ledger(folder)
-    ledger.forget_failures()
-    hydra.multirun(config_name, job, overrides)
-    failures = ledger.failures()
+    with claimed(folder, is_folder=True), ExitStack() as stack:
+        if settings.runtime.choices["hydra/launcher"] == "joblib":
+            import_module("joblib")  # which ends its workers at Ctrl-C
+            stack.enter_context(shielding_children())
+        ledger.forget_failures()
+        hydra.multirun(config_name, job, overrides)
+        failures = ledger.failures()
     if verb == "train" and ledger.has_finished_jobs():
         from eeg_torch.cli.rank import print_ranking
 

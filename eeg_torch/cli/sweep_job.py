@@ -15,7 +15,7 @@ from eeg_torch.cli.ledger import Ledger, job_key
 from eeg_torch.cli.overrides import refuse_devices
 from eeg_torch.cli.plain_warnings import escape_what_cannot_be_printed, plain_warnings
 from eeg_torch.devices import choose_device, least_busy_device
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.errors import EEGTorchError, within_host_memory
 from eeg_torch.extraction.shards import Shard
 
 
@@ -28,7 +28,7 @@ def run_sweep_job(verb: str, composed: DictConfig) -> float | None:
     print(f"Job {hydra.job.num}: {options}", flush=True)
     try:
         (folder / "error.txt").unlink(missing_ok=True)
-        with plain_warnings():
+        with plain_warnings(), within_host_memory():
             config = resolved(composed)
             # Chosen first, so that the job opens a context on its own GPU alone.
             with least_busy_device(config["device"]) as device:

@@ -9,7 +9,7 @@ import pandas as pd
 import torch
 from numpy.typing import NDArray
 
-from eeg_torch.errors import EEGTorchError, require_int
+from eeg_torch.errors import EEGTorchError, NotFiniteError, require_int
 from eeg_torch.evaluation.folds import CrossValidation, Split, make_splits
 from eeg_torch.evaluation.grouping import Grouping
 from eeg_torch.evaluation.interval import mean_recall, tally
@@ -17,10 +17,10 @@ from eeg_torch.evaluation.metrics import HeldOut, score_held_out
 from eeg_torch.evaluation.people import score_people
 from eeg_torch.evaluation.permutations import permutation_test
 from eeg_torch.evaluation.shortcuts import find_shortcuts
-from eeg_torch.features.disk_rows import is_on_disk
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.models.base import TrainingRows
 from eeg_torch.models.networks.options import in_subfolder
+from eeg_torch.models.overflow import place_of, require_finite
 from eeg_torch.models.pipeline import Pipeline
 
 
@@ -105,7 +105,7 @@ def _held_out_probabilities(pipeline: Pipeline, rows: TrainingRows, split: Split
     with torch.no_grad():
         probabilities = pipeline.eval()(rows.features[held_out]).float().cpu().numpy()
     if not np.isfinite(probabilities).all():
-        raise EEGTorchError(
+        raise NotFiniteError(
             f"The head gave probabilities that are not finite in fold {split.fold}. "
             "Scale the features, or try milder options for the head."
         )
@@ -153,8 +153,7 @@ def training_rows(
     if len(grouping.ids) != len(table):
         raise EEGTorchError(f"The grouping has {len(grouping.ids)} rows, but the table has {len(table)}.")
     labels = _class_positions(table.rows, classes)
-    if not is_on_disk(table.features):  # those are signals, which were checked as they were read
-        _check_finite(table)
+    require_finite(table)
     return TrainingRows(
         features=table.features.to(device),
         labels=torch.tensor(labels, device=device),
@@ -172,35 +171,17 @@ def _class_positions(rows: pd.DataFrame, classes: Sequence[str]) -> NDArray[np.i
     if (unlabelled := (names == "").to_numpy()).any():
         raise EEGTorchError(
             f"{unlabelled.sum()} of the {len(rows)} rows have no label, the first in "
-            f"{_place(rows, unlabelled.argmax())}. Training needs a label for each: put the recordings "
+            f"{place_of(rows, unlabelled.argmax())}. Training needs a label for each: put the recordings "
             "in a subfolder for each class, or give a label column in data=manifest."
         )
     positions = pd.Index(list(classes)).get_indexer(names).astype(np.int64)
     if (positions < 0).any():
         first = positions.argmin()
         raise EEGTorchError(
-            f"The label '{names.iloc[first]}' of {_place(rows, first)} is not one of the classes "
+            f"The label '{names.iloc[first]}' of {place_of(rows, first)} is not one of the classes "
             f"({', '.join(classes)}). Name it in task=, or leave those rows out."
         )
     return positions
-
-
-def _check_finite(table: FeatureTable) -> None:
-    # A row's extremes carry any NaN or infinity, and need no mask the size of the table.
-    bad = ~(table.features.amin(1).isfinite() & table.features.amax(1).isfinite()).cpu().numpy()
-    if bad.any():
-        row = int(bad.argmax())
-        column = int(table.features[row].isfinite().cpu().numpy().argmin())
-        raise EEGTorchError(
-            f"{bad.sum()} of the {len(table)} rows hold features that are not finite. The first is "
-            f"'{table.columns[column]}' = {table.features[row, column].item()} in {_place(table.rows, row)}. "
-            "Leave out those rows or that feature."
-        )
-
-
-def _place(rows: pd.DataFrame, position: int | np.integer) -> str:
-    row = rows.iloc[position]
-    return f"recording '{row['recording']}' at {row['start_s']:g} s"
 
 
 def _gather(

@@ -17,19 +17,21 @@ from torch import Tensor
 
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.table import FeatureTable
+from eeg_torch.files import remove_temporary, temporary_files
 
 
 class _File:
-    """Deleted once no rows of the process that made it refer to it."""
+    """Deleted once no rows of the process that made it refer to it. The job must have claimed ``folder``."""
 
     def __init__(self, folder: Path | None) -> None:
         if folder is not None:
             folder.mkdir(parents=True, exist_ok=True)
             for left_by_a_killed_run in folder.glob("eeg-torch-rows-*"):
-                left_by_a_killed_run.unlink()
+                left_by_a_killed_run.unlink(missing_ok=True)
         with tempfile.NamedTemporaryFile(prefix="eeg-torch-rows-", dir=folder, delete=False) as made:
             self.path = Path(made.name)
-        weakref.finalize(self, self.path.unlink, missing_ok=True)
+        temporary_files.add(self.path)
+        weakref.finalize(self, remove_temporary, self.path)
 
 
 @dataclass(frozen=True, eq=False)

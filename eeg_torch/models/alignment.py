@@ -7,9 +7,10 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.errors import EEGTorchError, NotFiniteError, warn
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.functional.matrices import entries, riemann_mean, shrunk, whitener
+from eeg_torch.models.overflow import naming_overflow
 from eeg_torch.models.structure import matrices_at, matrix_places, signal_channels
 from eeg_torch.runtime.precision import full_precision
 
@@ -33,8 +34,9 @@ def aligned(table: FeatureTable, unit: str, device: torch.device) -> FeatureTabl
     if few := sum(len(own) < _FEWEST_ROWS for own in members):
         warn(f"{few} {unit}(s) have fewer than {_FEWEST_ROWS} rows, of which align={unit} leaves little.")
     features, recentre = torch.empty_like(table.features), Recentring(table.columns)
-    for own in map(torch.from_numpy, members):
-        features[own] = recentre(table.features[own].to(device)).to(features.device)
+    with naming_overflow(table):
+        for own in map(torch.from_numpy, members):
+            features[own] = recentre(table.features[own].to(device)).to(features.device)
     return replace(table, features=features)
 
 
@@ -46,8 +48,21 @@ class Recentring:
         # The mean of a time course is the response itself.
         self.centred = torch.tensor(["/time_course_" not in name for name in columns])
 
-    @full_precision()
     def __call__(self, features: Tensor) -> Tensor:
+        try:
+            result = self._recentred(features)
+            if result.isfinite().all():
+                return result
+        except torch.linalg.LinAlgError:
+            pass  # an overflow ends in this error or in NaN, depending on the matrices' size
+        row = int(features.abs().nan_to_num(torch.inf).amax(1).argmax())
+        raise NotFiniteError(
+            f"align gives values that are not finite. Of these rows, number {row} (counted from 0) holds the "
+            f"largest value, {features[row].abs().max().item():.3g}. Check it for damaged samples."
+        )
+
+    @full_precision()
+    def _recentred(self, features: Tensor) -> Tensor:
         if self.channels:
             signals = features.unflatten(1, (self.channels, -1))
             signals = signals - signals.mean(-1, keepdim=True)

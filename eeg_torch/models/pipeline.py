@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 import eeg_torch.models.heads
 import eeg_torch.models.steps  # noqa: F401
-from eeg_torch.errors import EEGTorchError, require_int
+from eeg_torch.errors import EEGTorchError, NotFiniteError, require_int
 from eeg_torch.features.disk_rows import is_on_disk
 from eeg_torch.models.base import HEADS, STEPS, Head, TrainingRows
 from eeg_torch.models.networks.options import in_subfolder
@@ -202,7 +202,7 @@ def _require_finite(features: Tensor) -> None:
     if features.numel() == 0 or torch.stack(features.aminmax()).isfinite().all():
         return
     row, column = (~features.isfinite()).nonzero()[0].tolist()
-    raise EEGTorchError(
+    raise NotFiniteError(
         f"The feature in row {row}, column {column} (counted from 0) is {features[row, column].item()}. "
         "Drop that row or fill in its value."
     )

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
@@ -14,6 +15,7 @@ from eeg_torch.data.sets import DataChoice
 from eeg_torch.errors import EEGTorchError, require_choice, warn
 from eeg_torch.extraction.options import Job, Progress
 from eeg_torch.files import refuse_overwrite, whole_file
+from eeg_torch.interrupts import shielding_children
 from eeg_torch.published.papers import NEED_EQUAL_SETS, PAPERS
 from eeg_torch.published.recordings import Recordings, read_recordings
 from eeg_torch.published.study import Study
@@ -100,7 +102,8 @@ def _run(jobs: Sequence[StudyJob], device: torch.device, progress: Progress) -> 
     with parallel_config("loky", inner_max_num_threads=1), warnings.catch_warnings():
         # loky renews a worker whose memory has grown, and no work is lost.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs")
-        finished = Parallel(workers, return_as="generator", batch_size=1)(map(delayed(run_study), jobs))
+        with shielding_children() if workers > 1 else nullcontext():
+            finished = Parallel(workers, return_as="generator", batch_size=1)(map(delayed(run_study), jobs))
         for done, (scores, messages) in enumerate(finished, start=1):
             results.append(scores)
             for message in dict.fromkeys(messages):

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import torch
 
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.errors import EEGTorchError, within_host_memory
 
 Result = TypeVar("Result")
 
@@ -57,7 +57,8 @@ def within_memory(device: torch.device, way_out: str, memory_mb: float | None = 
     """Work in the block keeps to ``memory_mb``. If memory runs out, the error names ``way_out``."""
     token = _job_mb.set(memory_mb or _job_mb.get())
     try:
-        yield
+        with within_host_memory(way_out):
+            yield
     except RuntimeError as error:
         if not is_out_of_memory(error):
             raise
@@ -67,10 +68,11 @@ def within_memory(device: torch.device, way_out: str, memory_mb: float | None = 
 
 
 def retrying(work: Callable[[], Result], device: torch.device, way_out: str) -> Result:
-    """``work()``, again with less of the budget each time that memory runs out."""
+    """``work()``, again with less of the budget each time that the device runs out of memory."""
     for share in _SHARES_TRIED[:-1]:
         try:
-            return _with_share(work, share)
+            with within_host_memory(way_out):
+                return _with_share(work, share)
         except RuntimeError as error:
             if not is_out_of_memory(error):
                 raise

@@ -48,15 +48,16 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
 
 def _settle(lock: threading.Lock, numbers: Iterator[int], threads: int) -> None:
     with lock:
-        _keep_to_one_core()
+        set_own_threads(1)
         _keep_apart(next(numbers), threads)
 
 
-def _keep_to_one_core() -> None:
+def set_own_threads(threads: int) -> None:
+    """How many threads torch uses for the calling thread alone."""
     # The setting holds for the calling thread, and as the default for later threads. A passing thread puts
     # that default back.
     default = torch.get_num_threads()
-    torch.set_num_threads(1)
+    torch.set_num_threads(threads)
     restore = threading.Thread(target=torch.set_num_threads, args=(default,))
     restore.start()
     restore.join()

@@ -13,7 +13,7 @@ from eeg_torch.detection.saved import detection_for, windowing_for
 from eeg_torch.detection.search import search
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.extraction.options import Progress, no_progress
-from eeg_torch.files import refuse_overwrite, whole_file
+from eeg_torch.files import claimed, refuse_overwrite, whole_file
 from eeg_torch.models.inputs import data_for, extraction_for
 from eeg_torch.models.model import Model
 from eeg_torch.report.event_figure import plot_timeline
@@ -47,6 +47,11 @@ def detect(model: Trained, x: Any = None, *, progress: bool = True, **keys: Any)
 @keeps_to_its_budget
 def run_detect(settings: DetectSettings, model: Model, progress: Progress = no_progress) -> pd.DataFrame:
     """With ``out``, it writes each recording's files as soon as that is done."""
+    with claimed(settings.out, is_folder=True):
+        return _detect(settings, model, progress)
+
+
+def _detect(settings: DetectSettings, model: Model, progress: Progress) -> pd.DataFrame:
     assert isinstance(settings.data, DataChoice)
     out, window = settings.out, settings.window
     if out is not None and out.suffix.lower() in (".tsv", ".csv") and not out.is_dir():

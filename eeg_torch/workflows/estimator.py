@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 from eeg_torch.data.sets.memory import is_bare
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.interop.checks import checked_signals
+from eeg_torch.models.overflow import naming_overflow
 from eeg_torch.registry import Spec, given
 from eeg_torch.workflows.budget import running
 from eeg_torch.workflows.keywords import settings_of
@@ -92,7 +93,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
             raise EEGTorchError("A detector classifies no rows alone. Train it with et.train.")
         with running(settings):
             rows = labelled_rows(settings)
-            with training_networks(settings, rows) as notes:
+            with naming_overflow(rows.table), training_networks(settings, rows) as notes:
                 # On the CPU, so that a pickle holds no tensor on a GPU.
                 self.model_ = rows.fit(settings.pipeline, settings.seed)[0].cpu()
         self.model_.notes |= notes

@@ -1,7 +1,7 @@
 """The ``extract`` verb: recordings to features."""
 
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import tee
 from pathlib import Path
@@ -16,7 +16,7 @@ from eeg_torch.extraction.stream import FeatureStream, joined
 from eeg_torch.features.formats import check_ending, files_of, write_features
 from eeg_torch.features.subbands import subband_spec
 from eeg_torch.features.table import FeatureTable
-from eeg_torch.files import refuse_overwrite
+from eeg_torch.files import claimed, refuse_overwrite
 from eeg_torch.workflows.budget import keeps_to_its_budget, running
 from eeg_torch.workflows.keywords import settings_of
 from eeg_torch.workflows.progress import progress_bars
@@ -38,8 +38,12 @@ def extract(
     along with the rows. Nothing is written without ``out`` or ``cache``.
     """
     settings = settings_of(ExtractSettings, "extract", keys, x, y, groups)
-    file = settings.out and _free_file(settings.out, settings)
-    with running(settings), progress_bars(progress) as bars, closing(_parts(settings, bars)) as parts:
+    with (
+        running(settings),
+        _free_file(settings) as file,
+        progress_bars(progress) as bars,
+        closing(_parts(settings, bars)) as parts,
+    ):
         if file is None:
             return joined(parts)
         # The file is written while later parts are computed.
@@ -51,16 +55,21 @@ def extract(
 @keeps_to_its_budget
 def run_extract(settings: ExtractSettings, progress: Progress = no_progress) -> tuple[Path, int, int]:
     """Writes a part at a time, and holds no table. Returns the file, and its numbers of rows and columns."""
-    assert settings.out is not None
-    file = _free_file(settings.out, settings)
-    with closing(_parts(settings, progress)) as parts:
+    with _free_file(settings) as file, closing(_parts(settings, progress)) as parts:
+        assert file is not None
         return file, *write_features(parts, file, settings.export.keep_axes)
 
 
-def _free_file(out: Path, settings: ExtractSettings) -> Path:
-    check_ending(out, settings.export.keep_axes)
-    refuse_overwrite(files_of(file := settings.shard.file(out)), settings.overwrite)
-    return file
+@contextmanager
+def _free_file(settings: ExtractSettings) -> Iterator[Path | None]:
+    """The file to write, if any. A shard claims only its own part, so that the others can run beside it."""
+    if settings.out is None:
+        yield None
+        return
+    check_ending(settings.out, settings.export.keep_axes)
+    with claimed(file := settings.shard.file(settings.out)):
+        refuse_overwrite(files_of(file), settings.overwrite)
+        yield file
 
 
 def _parts(settings: ExtractSettings, progress: Progress) -> Generator[FeatureTable, None, None]:

@@ -15,16 +15,17 @@ from eeg_torch.data.epochs import Epoching
 from eeg_torch.data.sets.memory import is_bare
 from eeg_torch.data.task import class_of_label
 from eeg_torch.devices import choose_device
-from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.errors import EEGTorchError, warn, within_host_memory
 from eeg_torch.extraction.options import Progress, no_progress
 from eeg_torch.extraction.stored import StoredRows
 from eeg_torch.extraction.stream import FeatureStream, joined
 from eeg_torch.features.table import FeatureTable
-from eeg_torch.files import refuse_overwrite, whole_file
+from eeg_torch.files import claimed, refuse_overwrite, whole_file
 from eeg_torch.models.alignment import UNITS, aligned
 from eeg_torch.models.inputs import data_for, extraction_for
 from eeg_torch.models.model import Model
 from eeg_torch.models.model_file import load_model
+from eeg_torch.models.overflow import naming_overflow
 from eeg_torch.plugins import import_plugins
 from eeg_torch.registry import given
 from eeg_torch.spreadsheet import write_csv
@@ -53,6 +54,11 @@ def predict(model: Trained, x: Any = None, *, progress: bool = True, **keys: Any
 
 @keeps_to_its_budget
 def run_predict(settings: PredictSettings, model: Model, progress: Progress = no_progress) -> pd.DataFrame:
+    with claimed(settings.out):
+        return _predict(settings, model, progress)
+
+
+def _predict(settings: PredictSettings, model: Model, progress: Progress) -> pd.DataFrame:
     if (out := settings.out) is not None:
         if out.suffix.lower() != ".csv":
             raise EEGTorchError(
@@ -102,6 +108,7 @@ def saved_model(settings: SavedModelSettings) -> Model:
     return load_model(str(settings.model), settings.device)
 
 
+@within_host_memory()
 def with_model(
     kind: type[Made], verb: str, trained: Trained, x: Any, keys: Mapping[str, Any]
 ) -> tuple[Made, Model]:
@@ -151,7 +158,8 @@ def _aligned(table: FeatureTable, unit: str, model: Model) -> FeatureTable:
 def _classify(model: Model, table: FeatureTable) -> pd.DataFrame:
     if model.extractor is not None:
         model.extractor_for(table.meta.get("samples"))
-    probabilities = model.predict_features(table.features).numpy()
+    with naming_overflow(table):
+        probabilities = model.predict_features(table.features).numpy()
     class_of = class_of_label(model.notes.get("task", {}))
     return table.rows[["recording", "subject", "start_s"]].assign(
         label=[class_of.get(label, label) for label in table.rows["label"]],

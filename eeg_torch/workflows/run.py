@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import yaml
 
-from eeg_torch.files import refuse_overwrite, whole_file
+from eeg_torch.files import claimed, refuse_overwrite, whole_file
 from eeg_torch.models.model import Model
 from eeg_torch.models.model_file import load_model, save_model
 from eeg_torch.report.results import Results, read_predictions, reading_run
@@ -36,7 +36,12 @@ class Run(Results):
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Writes the files that ``eeg-torch train`` does."""
         out = Path(folder).expanduser()
-        refuse_overwrite([out / name for name in RUN_FILES], overwrite)
+        with claimed(out, is_folder=True):
+            refuse_overwrite([out / name for name in RUN_FILES], overwrite)
+            self._write(out)
+
+    def _write(self, out: Path) -> None:
+        """Into a folder that the caller has claimed."""
         texts = {
             "metrics.json": json.dumps(self.metrics, indent=2, allow_nan=False) + "\n",
             "config.yaml": yaml.safe_dump(self.config, sort_keys=False, allow_unicode=True),

@@ -15,11 +15,12 @@ from eeg_torch.extraction.stored import StoredRows, copies_among
 from eeg_torch.extraction.stream import FeatureStream
 from eeg_torch.features.disk_rows import joined_within
 from eeg_torch.features.table import FeatureTable
-from eeg_torch.files import refuse_overwrite
+from eeg_torch.files import claimed, refuse_overwrite
 from eeg_torch.models.model_file import load_model
 from eeg_torch.models.networks.head import NetworkHead
 from eeg_torch.models.networks.options import in_subfolder, training_with
 from eeg_torch.models.networks.signal_head import SignalHead, require_raw
+from eeg_torch.models.overflow import naming_overflow
 from eeg_torch.report.results import Results
 from eeg_torch.report.training import training_report
 from eeg_torch.runtime.memory import budget_mb
@@ -53,12 +54,20 @@ def train(x: Any = None, y: Any = None, groups: Any = None, *, progress: bool = 
 
 @keeps_to_its_budget
 def run_train(settings: TrainSettings, progress: Progress = no_progress) -> Run:
-    if settings.out is not None:
-        refuse_overwrite([settings.out / name for name in RUN_FILES], settings.overwrite)
+    if (out := settings.out) is None:
+        return _trained(settings, progress)
+    with claimed(out, is_folder=True):
+        refuse_overwrite([out / name for name in RUN_FILES], settings.overwrite)
+        run = _trained(settings, progress)
+        run._write(out)
+    return run
+
+
+def _trained(settings: TrainSettings, progress: Progress) -> Run:
     timings: dict[str, float] = {}
     with _timed(timings, "features_s"), importing_meanwhile(_SLOW_TO_IMPORT, progress) as told:
         rows = labelled_rows(settings, told)
-    with training_networks(settings, rows) as notes:
+    with naming_overflow(rows.table), training_networks(settings, rows) as notes:
         with _timed(timings, "cross_validation_s"):
             evaluation = rows.cross_validate(settings.pipeline, settings.cv, settings.seed)
         with _timed(timings, "final_fit_s"), in_subfolder("model"):
@@ -74,10 +83,7 @@ def run_train(settings: TrainSettings, progress: Progress = no_progress) -> Run:
     if settings.report and "unscored" not in metrics:
         results = Results(metrics, evaluation.predictions)
         report = training_report(results, settings.config, rows, evaluation.timelines)
-    run = Run(metrics, evaluation.predictions, model, settings.config, report)
-    if settings.out is not None:
-        run.save(settings.out, overwrite=True)
-    return run
+    return Run(metrics, evaluation.predictions, model, settings.config, report)
 
 
 def labelled_rows(settings: TrainSettings, progress: Progress = no_progress) -> Labelled:

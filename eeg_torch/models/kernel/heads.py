@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import torch
 from torch import Tensor
 
-from eeg_torch.errors import EEGTorchError, require_choice, require_int, require_number, warn
+from eeg_torch.errors import NotFiniteError, require_choice, require_int, require_number, warn
 from eeg_torch.models.base import HEADS, Fold, Head, TrainingRows
 from eeg_torch.models.kernel.calibration import calibration_folds, fit_sharpness
 from eeg_torch.models.kernel.codes import CODES, class_scores, code_matrix
@@ -178,7 +178,9 @@ class KernelHead(Head):
         """
         x = rows.features.to(torch.promote_types(rows.features.dtype, torch.float32))
         if x.numel() == 0 or not torch.stack(x.aminmax()).isfinite().all():
-            raise EEGTorchError("A kernel head needs at least one row and one column, all of finite numbers.")
+            raise NotFiniteError(
+                "A kernel head needs at least one row and one column, all of finite numbers."
+            )
         mean, deviation = mean_and_deviation(x)
         present, labels = labels.unique(return_inverse=True)
         present, code = present.to(x.device), code_matrix(self.code, len(present), rows.seed).contiguous()

@@ -14,7 +14,8 @@ import torch
 import torch.distributed
 import torch.multiprocessing
 
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.errors import EEGTorchError, within_host_memory
+from eeg_torch.interrupts import shielding_children
 
 _ON_LINUX = sys.platform == "linux"
 
@@ -32,14 +33,16 @@ def run_in_processes(work: Callable[[int], Any], count: int, device: torch.devic
         folder = Path(name)
         # As an argument, its tensors would be shared between the processes, the weights among them.
         torch.save(work, folder / "work")
-        group = torch.multiprocessing.start_processes(
-            _run_rank,
-            (count, device, threads, folder),
-            count,
-            join=False,
-            start_method="forkserver" if _ON_LINUX else "spawn",
-        )
+        group = None
         try:
+            with shielding_children():
+                group = torch.multiprocessing.start_processes(
+                    _run_rank,
+                    (count, device, threads, folder),
+                    count,
+                    join=False,
+                    start_method="forkserver" if _ON_LINUX else "spawn",
+                )
             while not group.join():
                 pass
         except torch.multiprocessing.ProcessExitedException as error:
@@ -51,7 +54,7 @@ def run_in_processes(work: Callable[[int], Any], count: int, device: torch.devic
                 raise EEGTorchError((folder / "error").read_text("utf-8")) from error
             raise
         finally:
-            for process in group.processes:
+            for process in group.processes if group else ():
                 process.kill()
                 process.join()
         return torch.load(folder / "result", map_location="cpu", weights_only=True)
@@ -75,7 +78,8 @@ def _run_rank(rank: int, count: int, device: torch.device, threads: int, folder:
     # Written by the parent a moment ago, in a folder that only this user can open.
     work = torch.load(folder / "work", map_location="cpu", weights_only=False)
     try:
-        result = work(rank)
+        with within_host_memory("Lower trainer.devices or head.batch_size"):
+            result = work(rank)
     except (EEGTorchError, OSError) as error:
         (folder / "error").write_text(str(error), "utf-8")
         raise

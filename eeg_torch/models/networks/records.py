@@ -14,7 +14,7 @@ from pytorch_lightning.plugins.io import TorchCheckpointIO
 from torch import Tensor
 from torch.utils._pytree import tree_flatten, tree_unflatten
 
-from eeg_torch.errors import warn
+from eeg_torch.errors import lacks_host_memory, warn
 from eeg_torch.files import whole_file
 from eeg_torch.models.networks.task import History, NetworkTask, Outcome
 from eeg_torch.versions import __version__
@@ -50,7 +50,9 @@ def saved_outcome(path: Path, fingerprint: str) -> Outcome | None:
         if checkpoint["fingerprint"] == fingerprint:
             return Outcome(**checkpoint["outcome"])
         cause = "was made for other data, other options or another release"
-    except Exception:  # a damaged file can raise nearly anything
+    except Exception as error:  # a damaged file can raise nearly anything
+        if lacks_host_memory(error):  # starting over would replace a sound checkpoint
+            raise
         cause = "is damaged, or holds more than tensors and plain values"
     warn(f"The checkpoint {path} {cause}, so this network trains from the start.")
     return None

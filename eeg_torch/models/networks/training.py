@@ -19,7 +19,8 @@ from pytorch_lightning.utilities.exceptions import SIGTERMException
 from torch import Tensor, nn
 from torch.utils._pytree import tree_map_only
 
-from eeg_torch.errors import EEGTorchError, library_faults
+from eeg_torch.errors import EEGTorchError, NotFiniteError, library_faults
+from eeg_torch.interrupts import interruptible
 from eeg_torch.models.networks.options import TrainerOptions, next_fit
 from eeg_torch.models.networks.processes import run_in_processes
 from eeg_torch.models.networks.records import (
@@ -32,6 +33,7 @@ from eeg_torch.models.networks.records import (
 )
 from eeg_torch.models.networks.task import History, NetworkTask, Outcome
 from eeg_torch.runtime.precision import full_precision
+from eeg_torch.runtime.threads import set_own_threads
 
 _VALUES_A_THREAD = 2**16  # in one batch
 
@@ -42,7 +44,8 @@ def train_network(task: NetworkTask, head_options: str) -> History:
     ``head_options`` tells this training's checkpoint from that of another on the same rows.
     """
     try:
-        return _train(task, head_options)
+        with interruptible():
+            return _train(task, head_options)
     finally:
         task.let_go()
 
@@ -61,7 +64,7 @@ def _train(task: NetworkTask, head_options: str) -> History:
     else:
         outcome = Outcome(**run_in_processes(fit.run, options.devices, device))
     if not outcome.best_state:
-        raise EEGTorchError(
+        raise NotFiniteError(
             "The network's loss was not finite. Lower head.learning_rate, or standardize the features."
         )
     task.network.load_state_dict(outcome.best_state)
@@ -140,7 +143,7 @@ def _made(specs: Sequence[Mapping[str, Any]], kind: type) -> list[Any]:
 def _threads_for(task: NetworkTask) -> Iterator[None]:
     """Threads meet after each small operator, and all wait for one whose core is busy with other work."""
     before, values = torch.get_num_threads(), task.schedule.batch_size * task.training_rows.features.shape[1]
-    torch.set_num_threads(min(before, max(1, values // _VALUES_A_THREAD)))
+    set_own_threads(min(before, max(1, values // _VALUES_A_THREAD)))
     try:
         yield
     finally:

@@ -31,7 +31,9 @@ class Loop:
 
                     self.compiled = self.compiled or compile_lazily(self.loop, _HELPERS)
             self.compiled(*arguments)
-        except Exception as error:  # A compiled loop raises nothing.
+        except MemoryError:
+            raise
+        except Exception as error:  # A compiled loop raises nothing else.
             raise CompilationError(f"{type(error).__name__}: {str(error).strip()}".splitlines()[0]) from error
 
 
