@@ -93,4 +93,4 @@ def test_a_failed_save_leaves_no_part_of_a_run(cli, class_folders, monkeypatch):
 
     monkeypatch.setattr("eeg_torch.workflows.run.save_model", disk_full)
     assert "No space left" in cli(*f"train {FOLDER} cv.folds=2 out=run".split(), fails=True).err
-    assert list(Path("run").iterdir()) == []
+    assert not Path("run").exists()
