@@ -2,7 +2,7 @@
 # The recipe to try first on ongoing EEG, at any rate, length and channel count
 defaults:
   - override /features: recommended
-  - override /head: kernel_ridge
+  - override /head: recommended
 
 steps:
   - name: parts

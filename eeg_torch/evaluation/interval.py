@@ -16,9 +16,9 @@ SHARED_TRAINING = 2.0
 # That effect is halved for a score so many standard errors above chance, since the model then hardly moves.
 _ERRORS_OF_A_STEADY_MODEL = 4.0
 _LEVEL = 0.95
-# The imagined trial that is added against each end. Jeffreys' 0.5 covers as little as 88% of some shares, and
-# Clopper and Pearson's 1 far more than it needs to.
-_DOUBT = 0.75
+# Jeffreys' interval adds half a trial of each outcome, and covers as little as 88% of some shares. So much
+# more is counted against each end; Clopper and Pearson's 0.5 is far more than is needed.
+_DOUBT = 0.25
 # Scores that happen to agree are not taken to be exact.
 _MOST_TRIALS_A_SCORE = 1000
 _DRAWS = 4000
@@ -35,9 +35,9 @@ class _Share(NamedTuple):
         from scipy.special import betaincinv
 
         right, wrong = np.array([self.value, 1 - self.value]) * self.trials / inflation
-        tail = (1 - _LEVEL) / 2
-        low = betaincinv(right + 1 - _DOUBT, wrong + _DOUBT, tail) if right > 0 else 0
-        high = betaincinv(right + _DOUBT, wrong + 1 - _DOUBT, 1 - tail) if wrong > 0 else 1
+        tail, doubt = (1 - _LEVEL) / 2, 0.5 + _DOUBT / inflation**2
+        low = betaincinv(right + 1 - doubt, wrong + doubt, tail) if right > 0 else 0
+        high = betaincinv(right + doubt, wrong + 1 - doubt, 1 - tail) if wrong > 0 else 1
         return [float(min(low, self.value)), float(max(high, self.value))]
 
 
@@ -84,7 +84,7 @@ def all_intervals(
 
 
 def of_mean(scores: ArrayLike) -> list[float]:
-    """The 95% interval of the mean of independent scores from 0 to 1, such as those of people's own models."""
+    """The 95% interval of the mean of independent scores from 0 to 1, as of people's own models."""
     column = np.asarray(scores, float)[:, None]
     return _share(column, np.ones_like(column), most_trials=_MOST_TRIALS_A_SCORE * len(column)).bounds()
 

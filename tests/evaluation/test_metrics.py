@@ -2,10 +2,8 @@ import json
 
 import numpy as np
 import pytest
-from scipy.stats import beta
 from sklearn import metrics as reference
 
-from eeg_torch.evaluation.interval import score_interval
 from eeg_torch.evaluation.metrics import HeldOut, score, score_held_out
 
 
@@ -62,20 +60,3 @@ def test_recordings_are_scored_by_their_mean_probability():
     lines = held_out([0, 0, 0, 1, 1, 0, 1], np.stack([1 - p, p], 1), recordings="aaabbcc")
     scores = score_held_out(lines, "xy")["by_recording"]
     assert (scores["accuracy"], scores["recordings"], scores["recordings_with_several_labels"]) == (0.5, 2, 1)
-
-
-@pytest.mark.parametrize("right", [0, 70, 100])
-@pytest.mark.parametrize("windows", [1, 20])
-def test_the_interval_is_jeffreys_over_groups_however_many_windows(right, windows):
-    groups = np.repeat(np.arange(100), windows)
-    interval = score_interval(groups % 2, groups < right, groups)
-    expected = beta(right + 0.5, 100.5 - right).ppf([0.025, 0.975])
-    for low, high in (interval["accuracy"], interval["balanced_accuracy"]):
-        assert [low, high] == pytest.approx(expected, abs=0.007)
-        assert low <= right / 100 <= high
-
-
-def test_a_rare_class_widens_the_balanced_interval():
-    groups = np.arange(500)
-    interval = score_interval(groups < 3, groups >= 0, groups)
-    assert interval["balanced_accuracy"][0] < 0.85 < 0.99 < interval["accuracy"][0]

@@ -1,10 +1,10 @@
-"""The one factor that turns class scores into probabilities, fitted on inner folds of the training rows."""
+"""The factor and the thresholds that turn scores into probabilities, fitted on inner folds."""
 
 import torch
 from torch import Tensor
 
 from eeg_torch.models.base import TrainingRows
-from eeg_torch.models.classes import present_classes
+from eeg_torch.models.classes import membership, present_classes
 from eeg_torch.models.splits import group_folds
 
 _FOLDS = 3
@@ -26,6 +26,21 @@ def calibration_folds(rows: TrainingRows) -> list[tuple[Tensor, Tensor]]:
             folds.append((train, held_out[:: max(1, len(held_out) // (2 * _ENOUGH_ROWS))]))
             n_held_out += len(held_out)
     return folds
+
+
+def shift_to_equal_priors(decisions: Tensor, held_out_labels: Tensor, labels: Tensor, code: Tensor) -> Tensor:
+    """What to take off each problem's least-squares output, so that no class gains by being common.
+
+    ``decisions`` are (held-out row, problem), ``labels`` those of all training rows, and ``code`` the
+    (class, problem) targets. It is the mean over classes of their mean residual. That is an estimate with
+    noise of its own, so it counts in full only where one class is twice as common as another.
+    """
+    priors = membership(labels, len(code)).double().mean(0)
+    members = membership(held_out_labels, len(code)).double()
+    counts = members.sum(0).unsqueeze(1)
+    # A class that was never held out is taken to get the output of a row about which nothing is known.
+    means = torch.where(counts > 0, members.T @ decisions / counts.clamp(min=1), priors @ code)
+    return (means - code).mean(0) * (priors.max() / priors.min() - 1).clamp(max=1)
 
 
 def fit_sharpness(scores: Tensor, labels: Tensor, weights: Tensor) -> Tensor:

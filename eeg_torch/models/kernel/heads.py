@@ -11,7 +11,7 @@ from torch import Tensor
 
 from eeg_torch.errors import NotFiniteError, require_choice, require_int, require_number, warn
 from eeg_torch.models.base import HEADS, Fold, Head, TrainingRows
-from eeg_torch.models.kernel.calibration import calibration_folds, fit_sharpness
+from eeg_torch.models.kernel.calibration import calibration_folds, fit_sharpness, shift_to_equal_priors
 from eeg_torch.models.kernel.codes import CODES, class_scores, code_matrix
 from eeg_torch.models.kernel.hinge import solve_hinge
 from eeg_torch.models.kernel.kernels import KERNELS, Kernel, chunk_elements, scale_gamma
@@ -36,6 +36,8 @@ class KernelHead(Head):
     large_solver: ClassVar[LargeSolver]
     # Up to here, whole matrices in float64 are solved in batches, at about 20 bytes for each pair of rows.
     dense_rows: ClassVar[int] = 5000
+
+    equal_priors = False
 
     origin: Tensor  # (column,)
     fitted_gamma: Tensor  # (1,)
@@ -112,6 +114,12 @@ class KernelHead(Head):
         else:
             decisions = machines.own_decisions[0, held_out]
         decisions = decisions[torch.arange(len(held_out), device=held_out.device), settings]
+        bias = machines.bias[0, 0].clone()
+        if self.equal_priors:
+            shift = shift_to_equal_priors(
+                decisions, problems.labels[held_out], problems.labels, problems.code
+            )
+            decisions, bias, weight_of_row = decisions - shift, bias - shift, row_weights("balanced", rows)
         scores = class_scores(self.code, problems.code, decisions)
 
         weights = machines.weights[0, 0]
@@ -122,7 +130,7 @@ class KernelHead(Head):
                 "fitted_gamma": problems.gammas,
                 "basis": machines.basis.to(torch.promote_types(rows.features.dtype, torch.float32))[support],
                 "weights": weights[:, support].contiguous(),
-                "bias": machines.bias[0, 0].clone(),
+                "bias": bias,
                 "sides": problems.code,
                 "membership": torch.eye(rows.n_classes, dtype=weights.dtype, device=weights.device)[present],
                 "sharpness": fit_sharpness(scores, problems.labels[held_out], weight_of_row[held_out]),
