@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from eeg_torch.evaluation.metrics import SCORE_NAMES
+from eeg_torch.report.leak_checks import shortcut_check
 
 _MOST_PEOPLE = 40
 
@@ -34,19 +35,25 @@ def print_scores(metrics: Mapping[str, Any]) -> None:
         bounds = scores["interval"].get(name)
         return " to ".join(map(score, bounds)) if bounds else ""
 
+    names = dict(SCORE_NAMES)
+    if metrics["positive_class"] is not None:
+        names["sensitivity"] += f" (positive: {metrics['positive_class']})"
     title = "Score (synthetic data)" if metrics["synthetic"] else "Score"
-    rows = [(label, score(metrics[name]), interval(name)) for name, label in SCORE_NAMES.items()]
+    rows = [(label, score(metrics[name]), interval(name)) for name, label in names.items()]
     print_table((title, "Held out", "95% interval"), rows)
     if verdicts := metrics.get("by_subject"):
-        rows = [
-            (label, score(verdicts[name]), interval(name, verdicts)) for name, label in SCORE_NAMES.items()
-        ]
+        rows = [(label, score(verdicts[name]), interval(name, verdicts)) for name, label in names.items()]
         print_table((f"By person ({verdicts['subjects']})", "Held out", "95% interval"), rows)
     elif (people := metrics.get("per_subject")) and "auroc" in people[0] and len(people) <= _MOST_PEOPLE:
         rows = [(own["subject"], score(own["balanced_accuracy"]), score(own["auroc"])) for own in people]
         print_table(("Person", "Balanced accuracy", "AUROC"), rows)
     if test := metrics.get("permutation_test"):
-        print(f"p = {test['p_value']:.2g}, against {test['permutations']} runs on shuffled labels\n")
+        print(
+            f"p = {test['p_value']:.2g}, against {test['permutations']} runs on shuffled labels; "
+            f"the least that they allow is {test['floor']:.2g}\n"
+        )
+    check = shortcut_check(metrics)
+    print(f"Shortcuts: {check.state}. {check.banner} {check.finding}\n".replace("  ", " "))
     classes = metrics["classes"]
     print_table(
         ("True class", "Sensitivity", *(f"as {name}" for name in classes)),

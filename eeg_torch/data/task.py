@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
@@ -10,6 +11,15 @@ from eeg_torch.data.dataset import DataSet
 from eeg_torch.errors import EEGTorchError, first_repeated, unknown_name
 
 _MOST_READINGS = 256
+# Words in the name of a class that others are compared with, and of one that is to be found.
+_NEGATIVE = re.compile(
+    r"\b(controls?|ctr?l|hc|cn|td|healthy|normal|standard|frequent|rest(ing)?|baseline|background|bckg"
+    r"|inter ?ictal|sham|placebo|neg(ative)?|absent|free|not?|non[a-z]*|without)\b"
+)
+_POSITIVE = re.compile(
+    r"\b(patients?|cases?|seizures?|(pre)?ictal|targets?|deviant|oddball|rare|abnormal|pathological"
+    r"|pos(itive)?|present)\b"
+)
 Reading = list[tuple[str, str]]  # each name in a task, with the mark before it
 
 
@@ -62,6 +72,26 @@ def apply_task(data_set: DataSet, task: str | None) -> tuple[DataSet, list[str]]
     class_of = class_of_label(classes)
     entries = [replace(e, label=class_of[e.label]) for e in data_set.entries if e.label in class_of]
     return replace(data_set, entries=entries, label_order=tuple(classes), aliases={}), list(classes)
+
+
+def better_task(classes: Sequence[str]) -> str | None:
+    """The task that swaps two classes, if their names suggest that the first should be the positive one."""
+    if len(classes) == 2 and _positivity(classes[0]) > _positivity(classes[1]):
+        task = f"{classes[1]}-{classes[0]}"
+        with suppress(EEGTorchError):  # names with hyphens may have two readings
+            parse_task(task, classes)
+            return task
+    return None
+
+
+def task_on_command_line(task: str) -> str:
+    """Quoted where Hydra needs it."""
+    return task if re.fullmatch(r"[\w.-]+", task, re.ASCII) else f'"{task}"'
+
+
+def _positivity(name: str) -> int:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", name).lower()
+    return -1 if _NEGATIVE.search(words) else 1 if _POSITIVE.search(words) else 0
 
 
 def _readings(text: str, names: list[str], mark: str) -> Iterator[Reading]:

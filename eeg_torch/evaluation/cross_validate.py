@@ -78,7 +78,7 @@ def cross_validate(
     probabilities, histories, chosen = map(list, zip(*fitted(rows, splits), strict=True))
     metrics, predictions = evaluation_of(table, labels, classes, grouping, cv, seed, splits, probabilities)
     if cv.permutations:
-        shuffling = labels, grouping.ids, cv.permutations, seed
+        shuffling = table, labels, grouping.ids, cv.permutations, seed
         metrics["permutation_test"] = permutation_test(
             metrics["balanced_accuracy"], *shuffling, score_shuffled, grouping.units
         )
@@ -129,7 +129,7 @@ def evaluation_of(
         # Its recordings are rows gathered by their label, so a vote among them would use the answer.
         metrics["by_recording"] = None
     metrics |= score_people(lines, table.rows["subject"].iloc[positions], classes)
-    metrics["shortcuts"] = find_shortcuts(table, labels, grouping.ids, splits)
+    metrics["shortcuts"] = find_shortcuts(table, labels, grouping.ids, splits, metrics["balanced_accuracy"])
     metrics["grouping"] = grouping.summary
     metrics["cv"] = {
         "folds": len(splits) // cv.repeats,

@@ -1,6 +1,6 @@
 """Whether the classes can be told, on a run's own folds, from something other than the brain."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,12 +11,18 @@ from numpy.typing import NDArray
 from eeg_torch.errors import warn
 from eeg_torch.evaluation.folds import Split
 from eeg_torch.evaluation.interval import SHARED_TRAINING, drawn_totals, mean_recall, tally
+from eeg_torch.evaluation.time_shortcuts import IN_RECORDING, ORDER, time_shortcuts
 from eeg_torch.extraction.conditions import CONDITIONS
 from eeg_torch.features.table import EVENT_FIELD, FeatureTable, further_fields
+
+FLAGGED, OK, CANNOT_TELL = "flagged", "ok", "cannot tell"
 
 _LEVEL = 0.05  # of a run with nothing to find, shared among all that it tries
 # Above chance. Many groups would make a smaller margin significant, but not worth a warning.
 _LEAST_MARGIN = 0.05
+# Shares of the way from chance to 1. A shortcut is "ok" only if a strong one is ruled out, and a suspect
+# score is worth a warning even where it could be chance.
+_STRONG, _SUSPECT = 0.6, 0.5
 _DRAWS = 1000
 _RIDGE = 0.01
 _MOST_CATEGORIES, _BINS = 40, 4
@@ -35,39 +41,112 @@ class _Cases(NamedTuple):
 
 
 def find_shortcuts(
-    table: FeatureTable, labels: NDArray[np.int64], groups: NDArray[np.int64], splits: Sequence[Split]
+    table: FeatureTable,
+    labels: NDArray[np.int64],
+    groups: NDArray[np.int64],
+    splits: Sequence[Split],
+    eeg_score: float | None = None,
 ) -> list[dict[str, Any]]:
-    """A ``name``, ``balanced_accuracy`` and ``flagged`` for each. It warns of those that are flagged."""
+    """The ``name``, ``balanced_accuracy``, ``verdict``, ``flagged`` and ``beats_eeg`` of each, with warnings.
+
+    ``eeg_score`` is the run's own balanced accuracy.
+    """
+    chance = 1 / len(np.unique(labels))
+    tallies = dict(_of_conditions(table, labels, groups, splits))
+    constant = {name for name, counts in tallies.items() if counts is None}
+    tallies |= time_shortcuts(table, labels, groups, splits)
+    tries = sum(counts is not None for counts in tallies.values())
+    shortcuts = []
+    for name, counts in tallies.items():
+        score: float | None
+        if counts is None:
+            score, verdict, is_suspect = (
+                (chance, OK, False) if name in constant else (None, CANNOT_TELL, False)
+            )
+        else:
+            score, verdict, is_suspect = _judged(counts, _LEVEL / tries)
+        beats_eeg = is_suspect and score is not None and eeg_score is not None and score > eeg_score + 1e-9
+        shortcuts.append(
+            {"name": name, "balanced_accuracy": score, "verdict": verdict}
+            | {"flagged": verdict == FLAGGED, "beats_eeg": beats_eeg}
+        )
+    _warn_of(shortcuts, chance, eeg_score)
+    return shortcuts
+
+
+def named(shortcuts: Iterable[Mapping[str, Any]]) -> str:
+    """Their names, each with its score."""
+    return ", ".join(
+        f"{one['name']} ({'not known' if (score := one['balanced_accuracy']) is None else f'{score:.2f}'})"
+        for one in shortcuts
+    )
+
+
+def beaten(shortcuts: Iterable[Mapping[str, Any]], eeg_score: float | None) -> str:
+    """A sentence on those that beat the EEG, if any do."""
+    if not (better := [one for one in shortcuts if one.get("beats_eeg")]):
+        return ""
+    doubt = "" if any(one["flagged"] for one in better) else " With so few groups, that may be chance."
+    return f"A shortcut beats the EEG's balanced accuracy of {eeg_score:.2f}: {named(better)}.{doubt}"
+
+
+def _warn_of(shortcuts: list[dict[str, Any]], chance: float, eeg_score: float | None) -> None:
+    sentences = []
+    if flagged := [one for one in shortcuts if one["flagged"]]:
+        sentences.append(
+            f"The classes can be told without the EEG itself, from: {named(flagged)}. These are balanced "
+            f"accuracies on the same folds, where chance is {chance:.2f}. The run's score may rest on them."
+        )
+    undecided = [one for one in shortcuts if one["verdict"] == CANNOT_TELL and not one["beats_eeg"]]
+    if high := [one for one in undecided if (one["balanced_accuracy"] or 0) >= _between(chance, _SUSPECT)]:
+        sentences.append(f"With so few groups, the run cannot tell whether it rests on: {named(high)}.")
+    if text := " ".join([*sentences, beaten(shortcuts, eeg_score)]).strip():
+        if IN_RECORDING in text or ORDER in text:
+            text += " Where the classes follow each other in time, slow drift alone can separate them."
+        if ORDER in text:
+            text += " If the data was only sorted by class afterwards, its order does no harm."
+        warn(text)
+
+
+def _judged(counts: Numbers, level: float) -> tuple[float, str, bool]:
+    """A tally's score and verdict, and whether the score is high enough to set against the EEG's."""
+    chance, score, drawn = 1 / counts.shape[-1], float(mean_recall(counts.sum(0))), _drawn_scores(counts)
+    if score > chance + _LEAST_MARGIN and (drawn <= chance).mean() < level:
+        return score, FLAGGED, True
+    perfect = np.stack([np.zeros_like(counts[:, 0]), counts.sum(1)], 1)
+    if (_drawn_scores(perfect) <= chance).mean() >= level:  # no score at all would have been flagged
+        return score, CANNOT_TELL, score > chance + _LEAST_MARGIN
+    if np.quantile(drawn, 1 - _LEVEL) >= _between(chance, _STRONG):
+        return score, CANNOT_TELL, score >= _between(chance, _SUSPECT)
+    return score, OK, False
+
+
+def _between(chance: float, share: float) -> float:
+    return chance + share * (1 - chance)
+
+
+def _drawn_scores(counts: Numbers) -> Numbers:
+    return mean_recall(np.add(*drawn_totals(counts, SHARED_TRAINING, _DRAWS)))
+
+
+def _of_conditions(
+    table: FeatureTable, labels: NDArray[np.int64], groups: NDArray[np.int64], splits: Sequence[Split]
+) -> Iterator[tuple[str, Numbers | None]]:
+    """The name and the ``tally`` of each condition and field. None for what is the same everywhere."""
     rows, folds = table.rows, {split.repeat: split.fold_of_row for split in splits}
     keys = [rows[name].to_numpy() for name in ("recording", *_fields(rows))]
     case = pd.Series(labels).groupby([*keys, labels, groups, *folds.values()], dropna=False).ngroup()
     _, first, size = np.unique(case, return_index=True, return_counts=True)
-    cases, chance = _Cases(first, size, labels[first]), 1 / len(np.unique(labels))
+    cases = _Cases(first, size, labels[first])
     sides = [(np.isin(first, split.train), split.fold_of_row[first] == split.fold) for split in splits]
     tested = np.concatenate([np.flatnonzero(held_out) for _, held_out in sides])
-
-    designs = dict(_designs(table, cases))
-    tries = sum(design is not None for design in designs.values())
-    shortcuts = []
-    for name, design in designs.items():
-        score, flagged = chance, False
-        if design is not None:
-            predicted = np.concatenate([_predicted(design(own[0]), cases, *own) for own in sides])
-            label = cases.label[tested]
-            counts = tally(label, predicted == label, groups[first][tested], size[tested])
-            score = float(mean_recall(counts.sum(0)))
-            flagged = score > chance + _LEAST_MARGIN and _share_at_or_below(chance, counts) < _LEVEL / tries
-        shortcuts.append({"name": name, "balanced_accuracy": score, "flagged": flagged})
-    if found := [f"{one['name']} ({one['balanced_accuracy']:.2f})" for one in shortcuts if one["flagged"]]:
-        warn(
-            f"The classes can be told without the EEG itself, from: {', '.join(found)}. These are balanced "
-            f"accuracies on the same folds, where chance is {chance:.2f}. The run's score may rest on them."
-        )
-    return shortcuts
-
-
-def _share_at_or_below(chance: float, counts: Numbers) -> float:
-    return float((mean_recall(np.add(*drawn_totals(counts, SHARED_TRAINING, _DRAWS))) <= chance).mean())
+    label = cases.label[tested]
+    for name, design in _designs(table, cases):
+        if design is None:
+            yield name, None
+        else:
+            predicted = np.concatenate([_predicted(design(side[0]), cases, *side) for side in sides])
+            yield name, tally(label, predicted == label, groups[first][tested], size[tested])
 
 
 def _designs(table: FeatureTable, cases: _Cases) -> Iterator[tuple[str, Design | None]]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from eeg_torch.evaluation.shortcuts import CANNOT_TELL, beaten, named
 from eeg_torch.evaluation.twins import COMPARED_SAMPLES, THRESHOLD
 
 _MOST_LISTED = 20
@@ -18,9 +19,10 @@ _KEPT_WHOLE = {
 
 class Check(NamedTuple):
     name: str
-    state: str  # ok, note, warning or unchecked
+    state: str  # ok, note, warning, cannot tell or unchecked
     finding: str
     details: Sequence[str] = ()
+    banner: str = ""  # what must be read before the scores
 
 
 def leak_checks(metrics: Mapping[str, Any]) -> list[Check]:
@@ -30,7 +32,7 @@ def leak_checks(metrics: Mapping[str, Any]) -> list[Check]:
         _grouping(grouping),
         _twins(grouping),
         _copies(data.get("copies"), grouping),
-        _shortcuts(metrics.get("shortcuts"), len(metrics["classes"])),
+        shortcut_check(metrics),
         _counted("Flat windows", data["flat_windows"], "row(s) have a flat channel. They were kept."),
         _counted("Dropped windows", data["dropped_windows"], "window(s) were left out for NaN or inf."),
         _counted(
@@ -74,18 +76,20 @@ def _copies(copies: Sequence[Sequence[str]] | None, grouping: Mapping[str, Any])
     return Check("Exact copies", "note", f"{found} Each shares a fold with its original.", pairs)
 
 
-def _shortcuts(shortcuts: Sequence[Mapping[str, Any]] | None, classes: int) -> Check:
-    if not shortcuts:
+def shortcut_check(metrics: Mapping[str, Any]) -> Check:
+    if not (shortcuts := metrics.get("shortcuts")):
         return Check("Shortcuts", "unchecked", "Nothing is known of how the recordings were made.")
-    scores = [
-        f"{one['name']}: {one['balanced_accuracy']:.3f}{', clearly above chance' * one['flagged']}"
-        for one in shortcuts
-    ]
-    tried = (
-        f"Each was tried alone on the same folds, where chance is a balanced accuracy of {1 / classes:.3f}."
-    )
-    if flagged := [one["name"] for one in shortcuts if one["flagged"]]:
-        return Check("Shortcuts", "warning", f"The score may rest on {', '.join(flagged)}. {tried}", scores)
+    scores = [f"{named([one])}: {one['verdict']}" if "verdict" in one else named([one]) for one in shortcuts]
+    chance = 1 / len(metrics["classes"])
+    tried = f"Each was tried alone on the same folds, where chance is a balanced accuracy of {chance:.2f}."
+    banner = beaten(shortcuts, metrics["balanced_accuracy"])
+    if flagged := [one for one in shortcuts if one["flagged"]]:
+        return Check(
+            "Shortcuts", "warning", f"The score may rest on {named(flagged)}. {tried}", scores, banner
+        )
+    if undecided := [one for one in shortcuts if one.get("verdict") == CANNOT_TELL]:
+        finding = f"The data is too little to confirm or rule out {named(undecided)}. {tried}"
+        return Check("Shortcuts", CANNOT_TELL, finding, scores, banner)
     return Check("Shortcuts", "ok", f"None clearly tells the classes apart. {tried}", scores)
 
 

@@ -17,6 +17,7 @@ from eeg_torch.data.formats.variables import variables_of
 from eeg_torch.data.labelling import class_like_fields
 from eeg_torch.data.recording import Event, Extras, end_s, extras
 from eeg_torch.data.sets import open_data_set
+from eeg_torch.data.task import better_task, task_on_command_line
 from eeg_torch.data.walking import existing_path, walk
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning, recorded_warnings
 
@@ -197,10 +198,13 @@ def _training(data_set: DataSet, opened: list[Opened]) -> tuple[dict[str, Any], 
     classes = sorted(name for name, count in counts.most_common(_MOST_CLASSES) if count >= least)
     if len(data_set.labels) > 1 or (len(classes) < 2 and fields):
         keys |= {} if len(data_set.labels) > 1 else {"data.label": fields[0]}
+        task = better_task(
+            data_set.labels if len(data_set.labels) > 1 else class_like_fields(data_set)[fields[0]]
+        )
         lengths = [own.longest_s for own in opened]
         is_whole = max(lengths) <= _LONGEST_ROW_S and max(lengths) == min(lengths)
     elif len(classes) > 1:
-        keys["epochs.events"] = classes
+        keys["epochs.events"], task = classes, better_task(classes)
         lengths = [event.duration for event in events if event.label in classes]
         if min(lengths) < INSTANT_S:
             keys, lengths = keys | {"epochs.start": 0, "epochs.stop": 1}, [1]
@@ -211,6 +215,8 @@ def _training(data_set: DataSet, opened: list[Opened]) -> tuple[dict[str, Any], 
             keys,
             "It has no classes yet: give it a folder for each, or data.pattern or data.label.",
         )
+    if task:
+        keys["task"] = task_on_command_line(task)
     if not is_whole:
         keys["window.seconds"] = f"{min(_WINDOW_S, int(min(lengths) * 10) / 10 or 0.1):g}"
     groups = len({entry.subject or entry.name for entry in data_set.entries})

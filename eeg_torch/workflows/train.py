@@ -1,11 +1,13 @@
 """The ``train`` verb: cross-validate, and fit on all rows."""
 
+import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from time import perf_counter
 from typing import Any
 
+from eeg_torch.data.task import better_task, task_on_command_line
 from eeg_torch.detection.rows import labelled_windows
 from eeg_torch.devices import describe_device
 from eeg_torch.errors import warn
@@ -67,6 +69,8 @@ def _trained(settings: TrainSettings, progress: Progress) -> Run:
     timings: dict[str, float] = {}
     with _timed(timings, "features_s"), importing_meanwhile(_SLOW_TO_IMPORT, progress) as told:
         rows = labelled_rows(settings, told)
+    if settings.task is None and settings.detection is None:
+        _check_positive_class(list(rows.task))
     with naming_overflow(rows.table), training_networks(settings, rows) as notes:
         with _timed(timings, "cross_validation_s"):
             evaluation = rows.cross_validate(settings.pipeline, settings.cv, settings.seed)
@@ -130,6 +134,15 @@ def training_networks(settings: TrainSettings, rows: Labelled) -> Iterator[dict[
     earlier = None if options.start_from is None else load_model(str(options.start_from))
     with training_with(options, folder, None if earlier is None else start_of(earlier, name, rows)):
         yield {"trained_on": trained_on(rows.table, earlier)}
+
+
+def _check_positive_class(classes: list[str]) -> None:
+    if task := better_task(classes):
+        key = shlex.quote(f"task={task_on_command_line(task)}")
+        warn(
+            f"The positive class is '{classes[1]}', only because it comes last, and the sensitivity is that "
+            f"class's. To make '{classes[0]}' positive, set {key}."
+        )
 
 
 def _circumstances(rows: Labelled) -> dict[str, Any]:
