@@ -1,4 +1,4 @@
-"""How often the permutation test rejects at 5%, on synthetic studies of three people who each have both classes.
+"""How often the permutation test rejects at 5%, on synthetic studies of three people with both classes.
 
 python -m benchmarks.permutations [--seeds 200]
 
