@@ -65,7 +65,7 @@ def test_two_groups_a_class_cannot_tell_and_say_when_hum_beats_the_eeg(cli):
     random, people = np.random.default_rng(0), np.arange(4)
     for person in people:
         x = random.standard_normal((2, len(SECONDS)))
-        x += 3 * np.sin(2 * np.pi * 60 * SECONDS) * (person % 2)
+        x += 3 * np.sin(2 * np.pi * np.outer([50, 60], SECONDS)) * (person % 2)
         np.save(f"{person}.npy", x / x.std())  # so the features hold nothing of the class
     listed = {"path": [f"{n}.npy" for n in people], "label": people % 2, "subject": people, "sfreq": 128}
     pd.DataFrame(listed).to_csv("all.csv", index=False)
