@@ -67,6 +67,8 @@ def _recording_order(names: list[str], labels: list[str], data: str | None) -> l
 
 
 def _numbers_in(name: str, label: str) -> tuple[int, ...]:
-    """A folder that is named after the class does not count."""
+    """Those of the class's own name, as in the folder 1 or the file T1_07, do not count."""
     path = "/".join(part for part in name.split("/") if part != label)
+    if not label.isdigit():
+        path = re.sub(rf"(?<![^\W_]){re.escape(label)}(?![^\W_])", " ", path)
     return tuple(map(int, re.findall(r"\d+", path)))
