@@ -100,6 +100,7 @@ class Extras:
     bad: Sequence[str] = ()  # the channels that it marks so, and that were left out
     codes: Callable[[], list[Event]] = list  # further events, which take a pass over a channel to find
     classes: str = ""  # whether its events are classes: "rows" for stored epochs, "runs" for a column
+    fingerprint: Callable[[], list[str]] = list  # of the stored samples, whichever of them are read
 
 
 @dataclass(frozen=True)

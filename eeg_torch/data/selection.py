@@ -12,6 +12,7 @@ from torch import Tensor
 
 from eeg_torch.data import channels
 from eeg_torch.data.channels import Derivation, listed
+from eeg_torch.data.fingerprints import fingerprint_of
 from eeg_torch.data.formats.contents import Contents
 from eeg_torch.data.kinds import is_eeg, is_marker
 from eeg_torch.data.marks import as_events, pulses
@@ -62,7 +63,7 @@ def select(contents: Contents, options: ReadOptions, name: str) -> Source:
     if options.montage == "average":
         read = _average_referenced(read, names, is_good, name)
     codes = cache(partial(_codes, contents, picks[0], sfreq))
-    extras = Extras(left_out, bad, codes, contents.classes)
+    extras = Extras(left_out, bad, codes, contents.classes, partial(fingerprint_of, contents))
     return LazyRecording(read, sfreq, names, contents.events, stretches, contents.start_time, extras)
 
 

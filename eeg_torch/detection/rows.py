@@ -106,7 +106,7 @@ def labelled_windows(
             raise EEGTorchError(f"No window is {name}, so there is nothing to learn. {_HOW_TO_GET[name]}")
     table = table.take(labels >= 0)
     table.rows["label"] = np.array(labelling.labels, object)[labels[labels >= 0]]
-    grouping = choose_groups(table.rows, group, *twin_search(stream))
+    grouping = choose_groups(table.rows, group, *twin_search(stream, group))
     group_of = {name: int(grouping.ids[rows.start]) for name, rows in by_recording(table)}
     recordings = [replace(one, group=group_of[one.name]) for one in recordings if one.name in group_of]
     rates = sorted({truth.sfreq for truth in truths.values()})

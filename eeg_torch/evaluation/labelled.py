@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
+
 from eeg_torch.data.dataset import DataSet, Entry
 from eeg_torch.data.labelling import labelled_by, what_could_serve, with_classes
 from eeg_torch.data.task import parse_task
 from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.evaluation.components import join as join_pairs
 from eeg_torch.evaluation.cross_validate import Evaluation, cross_validate, training_rows
 from eeg_torch.evaluation.folds import CrossValidation
 from eeg_torch.evaluation.grouping import Grouping, TwinFinder
@@ -16,7 +19,7 @@ from eeg_torch.evaluation.twins import find_twins
 from eeg_torch.evaluation.within import grouped
 from eeg_torch.extraction.options import Job, Method
 from eeg_torch.extraction.plan import Extraction
-from eeg_torch.extraction.stored import stored_labels, with_task
+from eeg_torch.extraction.stored import equal_rows, stored_labels, twin_lists, with_task
 from eeg_torch.extraction.stream import FeatureStream
 from eeg_torch.features.cache import content_key
 from eeg_torch.features.extractor import Extractor
@@ -25,8 +28,9 @@ from eeg_torch.models.alignment import aligned, units_of
 from eeg_torch.models.model import CUTTING, Model
 from eeg_torch.models.pipeline import Pipeline
 
-# Up to this many signals, twins are looked for even where every subject is known.
+# Up to this many signals, near-copies are looked for even where every subject is known.
 MOST_SIGNALS_CHECKED = 5000
+_TWINS_VERSION = 2  # part of the cache's key: raised when the same signals give other groups
 
 
 @dataclass(frozen=True)
@@ -86,9 +90,17 @@ class Labelled:
 
 def labelled_table(table: FeatureTable, task: str | None, cv: CrossValidation, job: Job) -> Labelled:
     classes = _classes(task, stored_labels(table), table.meta.get("aliases"))
+    copies = table.meta["copies"] if "copies" in table.meta else equal_rows(table)
+    table = replace(table, meta=table.meta | {"copies": copies})
     table, lists = with_task(table, task), table.meta.get("twins")
-    twins = {name: number for number, names in enumerate(lists or ()) for name in names}
-    table, grouping = grouped(table, cv, None if lists is None else twins.copy, check_subjects=True)
+    twins: TwinFinder | None = None
+    if lists is not None:
+        twins = partial(_numbered, [*lists, *copies])
+    elif copies or ("digests" in table.meta and (table.rows["subject"] != "").all()):
+        twins = partial(_copies_only, table.meta, "This table does not list them. Train on the recordings")
+    if lists is None and cv.group == "twins":
+        twins = None
+    table, grouping = grouped(table, cv, twins, check_subjects=True)
     return Labelled(table, classes, grouping, job, None)
 
 
@@ -104,8 +116,7 @@ def labelled_recordings(
     if not data_set.is_labelled_by_events:
         _classes(None, data_set.labels, None, data_set)  # before any work
     stream = FeatureStream(data_set, Extraction.of(data_set, method, job))
-    has_subjects = all(entry.subject for entry in stream.entries)
-    if cv.group in ("auto", "subject", "twins") and (_is_small(stream) or not has_subjects):
+    if cv.group in ("auto", "subject", "twins") and _seeks_near_copies(stream, cv.group):
         stream.keep_starts()
     table = join(stream)
     classes = _classes(None, table.meta["labels"], None, data_set)
@@ -120,33 +131,51 @@ def labelled_recordings(
             else labelled_by(listed, str(data_set.label_field))
         )
         classes = parse_task(task, source.labels, source.aliases)
-    table, grouping = grouped(table, cv, *twin_search(stream))
+    table, grouping = grouped(table, cv, *twin_search(stream, cv.group))
     return Labelled(table, classes, grouping, job, stream)
 
 
-def twin_search(stream: FeatureStream) -> tuple[TwinFinder, bool]:
-    """How to find the twins, and whether that is cheap enough to do where all subjects are known."""
-    return partial(twins_of, stream, stream.entries), _is_small(stream)
+def twin_search(stream: FeatureStream, group: str) -> tuple[TwinFinder, bool]:
+    """How to find the twins under this ``cv.group``, and that this is done even where subjects are known."""
+    if _seeks_near_copies(stream, group):
+        return partial(twins_of, stream, stream.entries), True
+    reason = (
+        f"With every subject known, that is left out above {MOST_SIGNALS_CHECKED} signals (recordings times "
+        "channels). Run once with cv.group=twins"
+    )
+    return partial(_copies_only, stream.meta, reason), True
 
 
 def twins_of(stream: FeatureStream, entries: list[Entry]) -> dict[str, int]:
-    """The twin group of each recording that can be read. Exact copies are listed in the stream's ``meta``."""
-    key = content_key("twins and copies", stream.starts_key(entries))
+    """The twin group of each recording. The stream must have been read to its end."""
+    key = content_key("twins", _TWINS_VERSION, stream.starts_key(entries))
     if found := stream.cache.get(key):
-        copies, groups = found[0]["copies"], found[1]["groups"]
+        groups = found[1]["groups"]
     else:
-        starts = stream.starts(entries)
-        twins = find_twins([start.numpy(force=True) for start in starts])
-        # Files that cannot be read are all empty, which makes them no copies.
-        copies, groups = [pair for pair in twins.copies if starts[pair[0]].numel()], twins.groups
-        stream.cache.put(key, ({"copies": copies}, {"groups": groups}))
+        groups = find_twins([start.numpy(force=True) for start in stream.starts(entries)]).groups
+        stream.cache.put(key, ({}, {"groups": groups}))
     stream.forget_starts()
-    stream.meta["copies"] = [[entries[index].name for index in pair] for pair in copies]
-    return dict(zip((entry.name for entry in entries), groups.tolist(), strict=True))
+    twins = twin_lists(dict(zip((entry.name for entry in entries), groups.tolist(), strict=True)))
+    return _numbered([*twins, *stream.meta["copies"]])
 
 
-def _is_small(stream: FeatureStream) -> bool:
-    return len(stream.entries) * len(stream.extraction.channels) <= MOST_SIGNALS_CHECKED
+def _seeks_near_copies(stream: FeatureStream, group: str) -> bool:
+    is_small = len(stream.entries) * len(stream.extraction.channels) <= MOST_SIGNALS_CHECKED
+    return is_small or group == "twins" or not all(entry.subject for entry in stream.entries)
+
+
+def _copies_only(meta: dict[str, Any], way_out: str) -> dict[str, int]:
+    meta["near_copies_unchecked"] = True
+    warn(f"Exact copies were looked for, but near-copies were not. {way_out} to look for them.")
+    return _numbered(meta["copies"])
+
+
+def _numbered(lists: list[list[str]]) -> dict[str, int]:
+    """A number for each name, shared by those that any chain of lists connects."""
+    place = {name: at for at, name in enumerate(dict.fromkeys(name for names in lists for name in names))}
+    pairs = np.array([(place[names[0]], place[name]) for names in lists for name in names[1:]], np.int64)
+    groups = join_pairs(np.arange(len(place), dtype=np.int64), *pairs.reshape(-1, 2).T)
+    return dict(zip(place, groups.tolist(), strict=True))
 
 
 def _classes(

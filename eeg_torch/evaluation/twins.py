@@ -1,7 +1,7 @@
 """Twins: recordings that are copies of each other, or neighbouring channels of one moment."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eeg_torch.errors import EEGTorchError
+from eeg_torch.evaluation.background_eeg import LEAST_CORRELATION, background, level, share_background
 from eeg_torch.evaluation.components import join
 from eeg_torch.evaluation.sketches import alike_pairs, sketch
 from eeg_torch.extraction.stream import START_SAMPLES
@@ -22,7 +23,8 @@ FEWEST_SAMPLES = 32
 # and unrelated EEG reaches 0.35.
 _LEVELLED_THRESHOLD = 0.45
 _SKETCH_THRESHOLD = 0.35  # three standard errors below that
-_LEVELLED_SHARE, _FEWEST_LEVELLED = 0.02, 32  # of the frequencies
+_BACKGROUND_SKETCH_THRESHOLD = LEAST_CORRELATION - 0.1
+_MANY_PAIRS = 50  # for each recording: beyond this, the backgrounds are sketched instead
 _LENGTHS_SKETCHED_ALIKE = 1.5  # the ratio of the longest to the shortest
 _SAMPLES_AT_ONCE = 2**18
 
@@ -40,13 +42,14 @@ def find_twins(signals: Sequence[ArrayLike]) -> Twins:
 
     Two recordings are compared over the leading samples that both have, ``COMPARED_SAMPLES`` at most.
     Channels are paired by position, and |r| is averaged over the pairs in which neither is flat.
-    A sample that is not finite counts as its channel's mean. Exact copies are always twins.
+    A sample that is not finite counts as its channel's mean. Exact copies are twins unless they are flat.
+    Others must still correlate once their large artefacts are faded out.
     """
     arrays = [np.asarray(signal) for signal in signals]
     for array in arrays:
         if array.ndim != 2:
             raise EEGTorchError(f"Twins are found among (channel, time) signals, not {array.shape}.")
-    copies = _exact_copies(arrays)
+    copies = [pair for pair in _exact_copies(arrays) if _varies(arrays[pair[0]])]
     groups = join(np.arange(len(arrays), dtype=np.int64), *np.array(copies, np.int64).reshape(-1, 2).T)
     lengths = np.array([min(x.shape[1], COMPARED_SAMPLES) if len(x) else 0 for x in arrays], np.int64)
     lengths[[later for _, later in copies]] = 0
@@ -56,14 +59,20 @@ def find_twins(signals: Sequence[ArrayLike]) -> Twins:
             waiting, channels = pairs[common == samples], max(len(arrays[at]) for at in np.unique(pairs))
             while len(waiting := waiting[groups[waiting[:, 0]] != groups[waiting[:, 1]]]):
                 now, waiting = np.split(waiting, [max(1, _SAMPLES_AT_ONCE // (channels * samples))])
-                sides = (_centred([arrays[at] for at in side], channels, samples) for side in now.T)
-                groups = join(groups, *now[_are_twins(*sides)].T)
+                met, places = np.unique(now, return_inverse=True)
+                x = _centred([arrays[at] for at in met], channels, samples)
+                groups = join(groups, *now[_are_twins(x, places.reshape(-1, 2))].T)
     return Twins(groups, copies)
 
 
-def _are_twins(one: NDArray[np.float32], other: NDArray[np.float32]) -> NDArray[np.bool_]:
-    plain, levelled = _correlation(one, other), _correlation(_levelled(one), _levelled(other))
-    return (levelled > THRESHOLD) | ((plain > THRESHOLD) & (levelled > _LEVELLED_THRESHOLD))
+def _are_twins(x: NDArray[np.float32], pairs: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """For (pair, 2) positions in (recording, channel, time)."""
+    plain, levelled = _correlation(*x[pairs.T]), _correlation(*_levelled(x)[pairs.T])
+    alike = (levelled > THRESHOLD) | ((plain > THRESHOLD) & (levelled > _LEVELLED_THRESHOLD))
+    if alike.any():
+        met, places = np.unique(pairs[alike], return_inverse=True)
+        alike[alike.copy()] = share_background(*background(x[met])[places.reshape(-1, 2).T])
+    return alike
 
 
 def _correlation(one: NDArray[np.float32], other: NDArray[np.float32]) -> NDArray[np.floating]:
@@ -77,13 +86,29 @@ def _candidates(signals: Signals, lengths: NDArray[np.int64]) -> Iterator[NDArra
     order = np.argsort(lengths, kind="stable")
     order = order[lengths[order] >= FEWEST_SAMPLES]
     while len(order) > 1:
-        samples, channels = int(lengths[order[0]]), max(len(signals[at]) for at in order)
+        samples = int(lengths[order[0]])
         short = int((lengths[order] < _LENGTHS_SKETCHED_ALIKE * samples).sum())
-        step = max(1, _SAMPLES_AT_ONCE // (channels * samples))
-        parts = ([signals[at] for at in order[first : first + step]] for first in range(0, len(order), step))
-        sketches = np.concatenate([sketch(_levelled(_centred(part, channels, samples))) for part in parts])
-        yield from (order[pairs] for pairs in alike_pairs(sketches, short, _SKETCH_THRESHOLD))
+        left = [signals[at] for at in order]
+        yield from (order[pairs] for pairs in _seeming_alike(left, short, samples))
         order = order[short:]
+
+
+def _seeming_alike(signals: Signals, leading: int, samples: int) -> Iterator[NDArray[np.int64]]:
+    channels = max(map(len, signals))
+    step = max(1, _SAMPLES_AT_ONCE // (channels * samples))
+
+    def sketches(prepare: Callable[[NDArray[np.float32]], NDArray[np.float32]]) -> NDArray[np.uint64]:
+        parts = (signals[first : first + step] for first in range(0, len(signals), step))
+        return np.concatenate([sketch(prepare(_centred(part, channels, samples))) for part in parts])
+
+    found: list[NDArray[np.int64]] = []
+    for pairs in alike_pairs(sketches(_levelled), leading, _SKETCH_THRESHOLD):
+        found.append(pairs)
+        if sum(map(len, found)) > _MANY_PAIRS * len(signals):
+            # An artefact that all recordings have makes every pair seem alike.
+            yield from alike_pairs(sketches(background), leading, _BACKGROUND_SKETCH_THRESHOLD)
+            return
+    yield from found
 
 
 def _centred(signals: Signals, channels: int, samples: int) -> NDArray[np.float32]:
@@ -105,7 +130,7 @@ def _centred(signals: Signals, channels: int, samples: int) -> NDArray[np.float3
 def _levelled(x: NDArray[np.float32]) -> NDArray[np.float32]:
     """The spectrum as real numbers, with its strongest frequencies cut down to the level of the next.
 
-    Hum, drift and a large artefact each fill few frequencies, so they no longer decide a correlation.
+    Hum and drift each fill few frequencies, so they no longer decide a correlation.
     """
     from scipy import fft
 
@@ -113,12 +138,7 @@ def _levelled(x: NDArray[np.float32]) -> NDArray[np.float32]:
     tapered = np.vecdot(x, ramp)[..., None] * ramp
     np.subtract(x, tapered, out=tapered)
     tapered *= taper
-    spectrum = fft.rfft(tapered, fft.next_fast_len(x.shape[-1], real=True))
-    size, bins = np.abs(spectrum), spectrum.shape[-1]
-    kept = bins - 1 - max(int(_LEVELLED_SHARE * bins), min(_FEWEST_LEVELLED, bins // 2))
-    level = np.partition(size, kept)[..., kept, None]
-    spectrum *= 1 / np.maximum(size, np.where(level > 0, level, 1))
-    return spectrum.view(np.float32)
+    return level(fft.rfft(tapered, fft.next_fast_len(x.shape[-1], real=True))).view(np.float32)
 
 
 @lru_cache(maxsize=4)
@@ -126,6 +146,11 @@ def _ramp_and_taper(samples: int) -> tuple[NDArray[np.float32], NDArray[np.float
     ramp = np.linspace(-1, 1, samples, dtype=np.float32)
     taper = np.sin(np.pi * np.minimum(1 - np.abs(ramp), 0.5)) ** 2  # Tukey's, flat in the middle half
     return ramp / np.linalg.norm(ramp), taper
+
+
+def _varies(signal: NDArray[np.floating]) -> bool:
+    """A lost or saturated stretch is the same in everyone."""
+    return bool(signal.size and (np.fmax.reduce(signal, 1) > np.fmin.reduce(signal, 1)).any())
 
 
 def _exact_copies(signals: Signals) -> list[tuple[int, int]]:

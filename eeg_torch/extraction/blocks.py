@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from eeg_torch.data.dataset import Entry
-from eeg_torch.data.recording import Source
+from eeg_torch.data.fingerprints import digest_of
+from eeg_torch.data.recording import Source, extras
 from eeg_torch.data.selection import CHANNEL_NOTICE
 from eeg_torch.data.windows import block_readers
-from eeg_torch.errors import recorded_warnings, warn
+from eeg_torch.errors import EEGTorchError, recorded_warnings, warn
 from eeg_torch.extraction.conditions import WIDTH, conditions_of
 from eeg_torch.extraction.plan import Extraction
 from eeg_torch.features.cache import Cache, Stored, key_of_text
@@ -32,8 +33,8 @@ class Block:
     entry: Entry
     key: str
     number: int
-    # JSON. Of the recording: blocks, channels, sfreq, seconds, warned and notices. Of the block: samples,
-    # flat, dropped, and for epochs the events: each row's label and onset.
+    # JSON. Of the recording: blocks, channels, sfreq, seconds, warned, notices, digest and fingerprint.
+    # Of the block: samples, flat, dropped, and for epochs the events: each row's label and onset.
     facts: dict[str, Any]
     start_s: NDArray[np.float64]
     signal: Tensor | None = None
@@ -100,6 +101,7 @@ def blocks_of(
                 "notices": notices,
             }
             of_file |= {"channels": len(conformed.channels), "seconds": source.n_samples / source.sfreq}
+            of_file |= _identity(source)
         elif readers is None and number == 0 and found is not None:
             for notice in found[0]["notices"]:
                 warn(notice)
@@ -119,6 +121,13 @@ def blocks_of(
             block = Block(entry, block_key, number, of_file | facts, windows.start_s, windows.signal)
         yield block
         number, count = number + 1, block.facts["blocks"]
+
+
+def _identity(source: Source) -> dict[str, str]:
+    try:
+        return {"digest": digest_of(source), "fingerprint": " ".join(extras(source).fingerprint())}
+    except EEGTorchError:  # the block that holds the damage reports it, after the rows before it
+        return {"digest": "", "fingerprint": ""}
 
 
 def batches(

@@ -23,7 +23,7 @@ from eeg_torch.registry import as_plain
 from eeg_torch.runtime.dispatch import kernels_are_on
 from eeg_torch.versions import __version__
 
-_CACHE_LAYOUT = 3  # raised when a block holds other things
+_CACHE_LAYOUT = 4  # raised when a block holds other things
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,22 @@
 """Rows that come from a feature file or a table, not from recordings."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from eeg_torch.data.dataset import in_order
+from eeg_torch.data.fingerprints import copies_in
 from eeg_torch.data.task import class_of_label, parse_task
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.formats import load_features
 from eeg_torch.features.table import FeatureTable
+
+_FEWEST_VALUES = 8
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,17 @@ def twin_lists(groups: Mapping[str, Hashable]) -> list[list[str]]:
     for name, group in groups.items():
         members[group].append(name)
     return [names for names in members.values() if len(names) > 1]
+
+
+def equal_rows(table: FeatureTable) -> list[list[str]]:
+    """(first, later) for recordings with equal features, where a table does not list its exact copies."""
+    values, digests = table.features.numpy(force=True), {}
+    for name, rows in table.rows.groupby("recording", sort=False).indices.items():
+        own = values[rows[[0, len(rows) // 2, -1]]]
+        digests[str(name)] = hashlib.sha256(own.tobytes()).hexdigest(), rows[0]
+    pairs = copies_in({name: digest for name, (digest, _) in digests.items()})
+    # A few counts, or the features of a flat signal, can be equal by chance.
+    return [pair for pair in pairs if len(np.unique(values[digests[pair[0]][1]])) >= _FEWEST_VALUES]
 
 
 def copies_among(table: FeatureTable) -> list[list[str]] | None:

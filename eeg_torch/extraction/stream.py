@@ -14,6 +14,7 @@ from torch import Tensor
 
 from eeg_torch.data.channels import site
 from eeg_torch.data.dataset import DataSet, Entry, in_order
+from eeg_torch.data.fingerprints import copies_in
 from eeg_torch.data.labelling import what_could_serve
 from eeg_torch.data.recording import Recording, Source
 from eeg_torch.errors import EEGTorchError, warn
@@ -245,6 +246,9 @@ class FeatureStream:
         means = (np.array(sums, float) / np.array(windows)[:, None]).round(3).tolist()
         for name, facts, own in zip(self._conditions, recordings, means, strict=True):
             meta["conditions"][name] = [facts["seconds"], facts["sfreq"], *own]
+        for key in ("digest", "fingerprint"):
+            meta[f"{key}s"] = {name: facts[key] for name, (facts, _, _) in self._conditions.items()}
+        meta["copies"] = copies_in(meta["digests"])
         if self._has_working_rate:
             other_rates = {rate for rate in other_rates if rate < meta["sfreq"]}
         if other_rates:

@@ -30,7 +30,7 @@ def leak_checks(metrics: Mapping[str, Any]) -> list[Check]:
     skipped = data["skipped"] and [f"{file['recording']}: {file['reason']}" for file in data["skipped"]]
     return [
         _grouping(grouping),
-        _twins(grouping),
+        _twins(grouping, data.get("near_copies_unchecked", False)),
         _copies(data.get("copies"), grouping),
         shortcut_check(metrics),
         _counted("Flat windows", data["flat_windows"], "row(s) have a flat channel. They were kept."),
@@ -53,11 +53,15 @@ def _grouping(grouping: Mapping[str, Any]) -> Check:
     return Check("Grouping", state, finding, grouping["notes"])
 
 
-def _twins(grouping: Mapping[str, Any]) -> Check:
+def _twins(grouping: Mapping[str, Any], only_copies: bool) -> Check:
     if (twins := grouping["twins"]) is None:
         return Check("Twins", "unchecked", "Not looked for.")
+    if only_copies and not _twins_are_split(grouping):
+        return Check("Twins", "unchecked", "Only exact copies were looked for.")
     if not twins["groups"]:
-        return Check("Twins", "ok", f"No two recordings correlate with |r| above {THRESHOLD}.")
+        return Check(
+            "Twins", "ok", f"No two recordings have EEG with |r| above {THRESHOLD}."
+        )
     found = f"{twins['recordings']} recordings form {twins['groups']} group(s) with |r| above {THRESHOLD}."
     if _twins_are_split(grouping):
         return Check("Twins", "warning", f"{found} {twins['across_subjects']} may lie in several folds.")

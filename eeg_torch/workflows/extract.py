@@ -22,7 +22,7 @@ from eeg_torch.workflows.keywords import settings_of
 from eeg_torch.workflows.progress import progress_bars
 from eeg_torch.workflows.settings import ExtractSettings
 
-# Finding twins holds the start of every signal: about 0.7 GB at this count.
+# Finding near-copies holds the start of every signal: about 0.7 GB at this count.
 _MOST_SIGNALS_COMPARED = 16_000
 _KEYS_OF_EXTRACTION = ("data", "task", "features", "epochs", "window", "resample", "filter", "export")
 

@@ -1,7 +1,6 @@
 """``trainer.start_from``: whether a saved model fits the rows, and whether it has seen them."""
 
 import hashlib
-from collections.abc import Iterable
 from typing import Any
 
 from eeg_torch.errors import EEGTorchError, warn
@@ -31,31 +30,59 @@ def start_of(model: Model, head: str, rows: Labelled) -> Start:
 
 def trained_on(table: FeatureTable, earlier: Model | None = None) -> dict[str, Any] | None:
     """Short digests of all that a network has seen, so that a model file lists no name. None if unknown."""
-    before = {} if earlier is None else earlier.notes.get("trained_on")
-    places = table.rows["recording"].drop_duplicates().index
-    firsts = (in_memory(table.features[place : place + 1])[0, :64].numpy(force=True) for place in places)
+    before = {"is_complete": True} if earlier is None else earlier.notes.get("trained_on")
+    if before is None:
+        return None
+    fingerprints = _fingerprints(table)
     own = {
-        "people": _digests(
-            name.strip().casefold().encode() for name in table.rows["subject"].unique() if name
-        ),
-        "recordings": _digests(row.tobytes() for row in firsts if row.any()),
+        "people": _people(table),
+        "recordings": _first_values(table).values(),
+        "fingerprints": [digest for digests in fingerprints.values() for digest in digests],
     }
-    return None if before is None else {key: sorted({*own[key], *before.get(key, ())}) for key in own}
+    is_complete = before.get("is_complete", False) and any(fingerprints.values())
+    return {key: sorted({*own[key], *before.get(key, ())}) for key in own} | {"is_complete": is_complete}
 
 
-def _digests(values: Iterable[bytes]) -> list[str]:
-    return [hashlib.sha256(value).hexdigest()[:12] for value in values]
+def _people(table: FeatureTable) -> set[str]:
+    return {_digest(name.strip().casefold().encode()) for name in table.rows["subject"].unique() if name}
+
+
+def _fingerprints(table: FeatureTable) -> dict[str, list[str]]:
+    known = table.meta.get("fingerprints", {})
+    return {name: known.get(name, "").split() for name in table.rows["recording"].unique()}
+
+
+def _first_values(table: FeatureTable) -> dict[str, str]:
+    """All by which the models and tables of 0.1.0 know a recording. A filter or a montage changes them."""
+    names = table.rows["recording"].drop_duplicates()
+    firsts = (in_memory(table.features[place : place + 1])[0, :64].numpy(force=True) for place in names.index)
+    return {name: _digest(row.tobytes()) for name, row in zip(names, firsts, strict=True) if row.any()}
+
+
+def _digest(value: bytes) -> str:
+    return hashlib.sha256(value).hexdigest()[:12]
 
 
 def _overlap(model: Model, table: FeatureTable) -> str:
-    seen, own = model.notes.get("trained_on"), trained_on(table) or {}
+    seen = model.notes.get("trained_on")
     if seen is None:
         return (
             "The model of trainer.start_from does not say whom it was trained on. "
             "If on these people, the scores are too high."
         )
-    shared = [f"{count} of these {key}" for key in own if (count := len({*own[key]} & {*seen.get(key, ())}))]
-    return (
-        f"The model of trainer.start_from was trained on {' and '.join(shared)}, so THE SCORES ARE NOT "
-        "HELD OUT. People are matched by name, and recordings by their first samples."
-    ) * bool(shared)
+    fingerprints, known = _fingerprints(table), {*seen.get("fingerprints", ()), *seen.get("recordings", ())}
+    recordings = {name for name, digests in fingerprints.items() if known.intersection(digests)}
+    recordings |= {name for name, digest in _first_values(table).items() if digest in known}
+    counts = {"people": len(_people(table) & {*seen.get("people", ())}), "recordings": len(recordings)}
+    if shared := [f"{count} of these {key}" for key, count in counts.items() if count]:
+        return (
+            f"The model of trainer.start_from was trained on {' and '.join(shared)}, so THE SCORES ARE NOT "
+            "HELD OUT. People are matched by name, and recordings by their samples."
+        )
+    if not (seen.get("is_complete") and any(fingerprints.values())):
+        return (
+            "The model of trainer.start_from, or this table, knows its recordings only by their first "
+            "values, which a filter or a montage changes. None matches; if it was trained on these "
+            "recordings all the same, the scores are too high."
+        )
+    return ""

@@ -156,6 +156,7 @@ def _circumstances(rows: Labelled) -> dict[str, Any]:
             "columns": len(table.columns),
             **{key: table.meta.get(key) for key in _FACTS_OF_DATA},
             "copies": copies_among(table),
+            "near_copies_unchecked": table.meta.get("near_copies_unchecked", False),
         },
         "device": describe_device(rows.job.device),
         "versions": dict(versions()),

@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 import torch
+from scipy.signal import butter, lfilter, sosfiltfilt
 from scipy.sparse.csgraph import connected_components
 
 from eeg_torch.errors import EEGTorchError
@@ -79,18 +80,52 @@ def test_hum_and_drift_make_no_twins_and_hide_none(nuisance):
     assert groups_of(*signals, -3 * signals[7]) == [*range(41), 7]
 
 
+ARTEFACTS = {
+    "blink": lambda t, random: 25 * np.exp(-abs(t - random.normal(0.5, 0.03)) / random.uniform(0.03, 0.06)),
+    "step": lambda t, _: 100 * (t > 0.4),
+    "pop": lambda t, _: 100 * (t > 0.4) * np.exp(-abs(t - 0.4) / 0.2),
+    "calibration": lambda t, _: 30 * (t % 1 < 0.5),
+    "filter onset": lambda t, _: 100 * np.exp(-t / 0.2) * np.cos(2 * np.pi * 6 * t),
+    "drift": lambda t, _: 100 * np.sin(2 * np.pi * 0.3 * t),
+    "harmonics": lambda t, _: sum(15 / k * np.sin(2 * np.pi * 50 * k * t) for k in (1, 2, 3)),
+    "heartbeat": lambda t, _: 20 * np.exp(-(((t % 0.85 - 0.3) / 0.015) ** 2)),
+    "clipping": lambda t, _: 8 * np.sin(2 * np.pi * 0.7 * t),
+    "hum and step": lambda t, _: 10 * np.sin(2 * np.pi * 50 * t) + 100 * (t > 0.4),
+}
+
+
+@pytest.mark.parametrize("name", ARTEFACTS)
+@pytest.mark.parametrize(("sfreq", "samples"), [(1000, 1000), (256, 2048)])
+def test_an_artefact_of_a_common_shape_makes_no_twins_and_hides_none(name, sfreq, samples):
+    random, t = np.random.default_rng(1), np.arange(samples) / sfreq
+    brains = lfilter([1], [1, -0.8], random.standard_normal((31, 1, samples)))
+    brains = sosfiltfilt(butter(4, 70, fs=sfreq, output="sos"), brains)
+    brains /= brains.std(-1, keepdims=True)
+    signals = [brain + random.uniform(0.5, 1.5) * ARTEFACTS[name](t, random) for brain in brains[:30]]
+    signals += [signals[9] + 0.2 * brains[30]]
+    signals = np.clip(signals, -5, 5) if name == "clipping" else np.array(signals)
+    assert groups_of(*signals, -3 * signals[7]) == [*range(30), 9, 7]
+
+
+def test_twins_are_found_among_many_recordings_that_all_seem_alike():
+    signals = noise(300, 1, 512)
+    signals[299] = signals[3] + 0.3 * signals[299]
+    signals[..., 200:] += 100
+    assert groups_of(*signals) == [*range(299), 3]
+
+
 def test_one_shared_channel_of_many_makes_no_twins():
     a, b = noise(2, 4, 500)
     b[0] = a[0]
     assert groups_of(a, b) == [0, 1]
 
 
-def test_flat_broken_and_tiny_recordings_are_twins_of_their_copies_only():
+def test_tiny_recordings_are_twins_of_their_copies_only_and_flat_ones_of_none():
     flat, ramp = torch.full((1, 500), 0.1), torch.arange(500.0)[None]
     gappy = [(flat * scale).index_fill(1, torch.tensor([9]), torch.nan) for scale in (3, 7)]
     signals = [flat, flat * 3, *gappy, flat * torch.nan, ramp, ramp[:, :5], ramp[:, :0], flat.double()]
-    twins = find_twins(signals)
-    assert (twins.groups.tolist(), twins.copies) == ([0, 1, 2, 3, 4, 5, 6, 7, 0], [(0, 8)])
+    twins = find_twins([*signals, ramp[:, :5].double()])
+    assert (twins.groups.tolist(), twins.copies) == ([*range(9), 6], [(6, 9)])
 
 
 def test_only_the_start_is_compared_and_inputs_stay_unchanged():

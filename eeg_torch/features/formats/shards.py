@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import torch
 
+from eeg_torch.data.fingerprints import copies_in
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.table import FeatureTable
 
@@ -62,8 +63,10 @@ def join_shards(paths: Sequence[Path], tables: Sequence[FeatureTable]) -> Featur
             meta[key] = sum(table.meta.get(key, 0) for table in tables)
     if any("skipped" in table.meta for table in tables):
         meta["skipped"] = [file for table in tables for file in table.meta.get("skipped", [])]
-    if "conditions" in meta:
-        meta["conditions"] = dict(item for one in tables for item in one.meta.get("conditions", {}).items())
+    for key in meta.keys() & {"conditions", "digests", "fingerprints"}:
+        meta[key] = dict(item for one in tables for item in one.meta.get(key, {}).items())
+    if all("digests" in table.meta for table in filled.values()):
+        meta["copies"] = copies_in(meta["digests"])
     if any(table.meta.get("samples") != meta.get("samples") for table in filled.values()):
         meta["samples"] = None
     rows = pd.concat([table.rows for table in filled.values()], ignore_index=True)
