@@ -28,16 +28,17 @@ def background(x: Floats) -> Floats:
     samples = x.shape[-1]
     taper = np.sin(np.pi * (np.arange(samples, dtype=np.float32) + 0.5) / samples) ** 2
     padded = fft.next_fast_len(samples, real=True)
-    spectrum = fft.rfft(_without_edges(x) * taper, padded)
+    slopes = np.diff(x, prepend=x[..., :1])
+    moves = slopes != 0
+    spectrum = fft.rfft(_without_edges(slopes, moves) * taper, padded)
     size = np.abs(spectrum)
     spectrum *= _fading(_widened(size), _HIGHEST_PEAK * _running_median(size))
     rest = fft.irfft(level(spectrum), padded)[..., :samples]
 
     taper = np.maximum(taper, _LEAST_TAPER)
     envelope = np.sqrt(np.abs(ndimage.uniform_filter1d(rest * rest, max(16, samples // 32)))) / taper
-    inner = envelope[..., samples // 8 : -(samples // 8)]
-    rank = int(_QUIET_SHARE * inner.shape[-1])
-    rest *= _fading(envelope, _LOUDEST * np.partition(inner, rank)[..., rank, None]) / taper
+    inner = np.s_[..., samples // 8 : -(samples // 8)]
+    rest *= _fading(envelope, _LOUDEST * _quantile(envelope[inner], moves[inner], _QUIET_SHARE)) / taper
     norm = np.linalg.norm(rest, axis=-1, keepdims=True)
     return rest / np.where(norm > 0, norm, 1)
 
@@ -67,21 +68,24 @@ def level(spectrum: NDArray[np.complex64]) -> NDArray[np.complex64]:
     return spectrum
 
 
-def _without_edges(x: Floats) -> Floats:
+def _without_edges(slopes: Floats, moves: NDArray[np.bool_]) -> Floats:
+    """The leaky sum of the slopes, with the steepest faded out."""
     from scipy import fft
 
-    samples = x.shape[-1]
-    slopes = np.diff(x, prepend=x[..., :1])
-    moves = slopes != 0
-    slopes -= np.median(slopes, -1, keepdims=True)
+    samples = slopes.shape[-1]
+    slopes = slopes - np.median(slopes, -1, keepdims=True)
     size = np.abs(slopes)
-    # Clipped or stuck samples would pull the median down to nothing.
-    middle = samples - 1 - moves.sum(-1, keepdims=True) // 2
-    slopes *= _fading(_widened(size), _STEEPEST * np.take_along_axis(np.sort(size * moves), middle, -1))
+    slopes *= _fading(_widened(size), _STEEPEST * _quantile(size, moves, 0.5))
     # By FFT, since scipy.signal takes longer to import than most searches take.
     padded = fft.next_fast_len(samples + 128, real=True)
     response = 1 / (1 - _LEAK * np.exp(-2j * np.pi * fft.rfftfreq(padded)))
     return fft.irfft(fft.rfft(slopes, padded) * response.astype(np.complex64), padded)[..., :samples]
+
+
+def _quantile(size: Floats, moves: NDArray[np.bool_], share: float) -> Floats:
+    """Among the samples at which the signal moves, since clipped or stuck ones would pull it to nothing."""
+    above = ((1 - share) * moves.sum(-1, keepdims=True)).astype(np.int64)
+    return np.take_along_axis(np.sort(size * moves), size.shape[-1] - 1 - above, -1)
 
 
 def _fading(size: Floats, limit: Floats) -> Floats:

@@ -10,6 +10,7 @@ from scipy.signal import butter, sosfiltfilt
 
 import eeg_torch as et
 from eeg_torch.evaluation import labelled
+from eeg_torch.models.model_file import save_model
 from eeg_torch.report.leak_checks import leak_checks
 from eeg_torch.workflows import extract, fine_tuning
 
@@ -116,7 +117,7 @@ def test_a_model_knows_its_recordings_in_another_unit_and_with_fewer_channels(pr
 
 
 def test_fine_tuning_on_filtered_recordings_says_that_they_were_seen(pretrained, tmp_path):
-    pretrained.save(tmp_path / "model.safetensors")
+    save_model(pretrained, tmp_path / "model.safetensors")
     keys = {"sfreq": 128, "channels": NAMES, "window": {"seconds": 2}, "filter": {"notch": 50}}
     keys["trainer"] = {"start_from": str(tmp_path / "model.safetensors")}
     run = et.train(signals(8, 1280), np.arange(8) % 2, **keys, **NETWORK)
