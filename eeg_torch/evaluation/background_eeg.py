@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
 
-# Bonn's twins keep a correlation of 0.42 or more, which is over 5.5 standard errors.
+# Bonn's twins keep a correlation of 0.40 or more.
 LEAST_CORRELATION = 0.38
 _LEAST_STANDARD_ERRORS = 5.0
 
@@ -90,7 +90,7 @@ def _quantile(size: Floats, moves: NDArray[np.bool_], share: float) -> Floats:
 
 def _fading(size: Floats, limit: Floats) -> Floats:
     """1 up to the limit. Beyond it, the larger a value is, the less is left of it."""
-    return (limit / np.maximum(size, np.maximum(limit, 1e-20))) ** 2
+    return np.square(limit / np.maximum(size, np.maximum(limit, 1e-20)), dtype=np.float32)
 
 
 def _widened(size: Floats) -> Floats:

@@ -59,9 +59,7 @@ def _twins(grouping: Mapping[str, Any], only_copies: bool) -> Check:
     if only_copies and not _twins_are_split(grouping):
         return Check("Twins", "unchecked", "Only exact copies were looked for.")
     if not twins["groups"]:
-        return Check(
-            "Twins", "ok", f"No two recordings have EEG with |r| above {THRESHOLD}."
-        )
+        return Check("Twins", "ok", f"No two recordings have EEG with |r| above {THRESHOLD}.")
     found = f"{twins['recordings']} recordings form {twins['groups']} group(s) with |r| above {THRESHOLD}."
     if _twins_are_split(grouping):
         return Check("Twins", "warning", f"{found} {twins['across_subjects']} may lie in several folds.")

@@ -1,6 +1,7 @@
 """``trainer.start_from``: whether a saved model fits the rows, and whether it has seen them."""
 
 import hashlib
+from collections.abc import Iterable
 from typing import Any
 
 from eeg_torch.errors import EEGTorchError, warn
@@ -30,11 +31,11 @@ def start_of(model: Model, head: str, rows: Labelled) -> Start:
 
 def trained_on(table: FeatureTable, earlier: Model | None = None) -> dict[str, Any] | None:
     """Short digests of all that a network has seen, so that a model file lists no name. None if unknown."""
-    before = {"is_complete": True} if earlier is None else earlier.notes.get("trained_on")
+    before: Any = {"is_complete": True} if earlier is None else earlier.notes.get("trained_on")
     if before is None:
         return None
     fingerprints = _fingerprints(table)
-    own = {
+    own: dict[str, Iterable[str]] = {
         "people": _people(table),
         "recordings": _first_values(table).values(),
         "fingerprints": [digest for digests in fingerprints.values() for digest in digests],

@@ -98,7 +98,7 @@ def test_a_leaky_split_is_flagged_at_the_top(cli):
     cli("train", *DEMO, *QUICK, "cv.group=none", "out=run")
     page = Page("run/report.html")
     assert page.links == ["#leaks"] and page.after("leaks", "Grouping") == ["warning"]
-    assert page.after("leaks", "Twins") == page.after("leaks", "Exact copies") == ["unchecked"]
+    assert (page.after("leaks", "Twins"), page.after("leaks", "Exact copies")) == (["unchecked"], ["ok"])
 
 
 def test_a_long_row_gives_a_small_report(cli):
