@@ -2,12 +2,13 @@
 
 python -m benchmarks.coverage [--seeds 200]
 
-Each study has 30 people of 6 rows. The truth is what its folds' models score on 2000 other people.
+Studies of 5, 9 and 30 people are cross-validated by person. The truth is what the folds' models score on
+20,000 other people.
 """
 
 import argparse
 import warnings
-from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -22,26 +23,35 @@ from eeg_torch.features.table import FeatureTable
 from eeg_torch.models.base import TrainingRows
 from eeg_torch.models.pipeline import Pipeline
 
-ROWS, COLUMNS = 6, 10
+COLUMNS = 10
+# Each person's rows, and the effects that give true scores near 0.5, 0.7 and 0.97.
+DESIGNS = {"both classes": (100, (0, 1.3, 4.4)), "one class": (6, (0, 2, 5))}
 
 
-def people(count: int, rows: int, effect: float, random: np.random.Generator) -> TrainingRows:
-    """People differ twice as much as their rows do, and the classes lie ``effect`` of those apart."""
+def people(design: str, count: int, rows: int, effect: float, random: np.random.Generator) -> TrainingRows:
+    """People differ in their level; those who have both classes also differ in their effect."""
     groups = np.repeat(np.arange(count), rows)
-    features = random.normal(size=(count, COLUMNS))[groups] + random.normal(0, 0.5, (len(groups), COLUMNS))
-    features[:, 0] += effect * (groups % 2)
-    return TrainingRows(torch.tensor(features).float(), torch.tensor(groups % 2), torch.tensor(groups), 2)
+    level, response = random.normal(size=(2, count, COLUMNS))[:, groups]
+    noise = random.normal(size=(len(groups), COLUMNS))
+    if design == "one class":
+        labels, features = groups % 2, level + noise / 2
+    else:
+        labels = np.arange(len(groups)) % 2
+        features = level / 2 + noise + 0.3 * response * (labels[:, None] - 0.5)
+    features[:, 0] += effect * labels
+    return TrainingRows(torch.tensor(features).float(), torch.tensor(labels), torch.tensor(groups), 2)
 
 
-def study(head: str, effect: float, seed: int, folds: int = 10) -> tuple[float, float, float]:
+def study(head: str, design: str, count: int, effect: float, seed: int) -> tuple[float, float, float]:
     """The interval's ends, and the truth."""
     random = np.random.default_rng(seed)
-    own, others = people(30, ROWS, effect, random), people(2000, 1, effect, random)
+    own, others = (
+        people(design, count, DESIGNS[design][0], effect, random),
+        people(design, 20_000, 2, effect, random),
+    )
     labels, groups = own.labels.numpy(), own.groups.numpy()
-    right, truths = np.zeros(len(labels), bool), []
-    for split in make_splits(
-        labels, ["a", "b"], Grouping("subject", groups, {}), CrossValidation(folds), seed
-    ):
+    right, truths, cv = np.zeros(len(labels), bool), [], CrossValidation(min(10, count))
+    for split in make_splits(labels, ["a", "b"], Grouping("subject", groups, {}), cv, seed):
         pipeline = Pipeline([], {"name": head})
         pipeline.fit(own.take(torch.from_numpy(split.train)))
         right[split.held_out] = pipeline(own.features[split.held_out]).argmax(1) == own.labels[split.held_out]
@@ -69,15 +79,16 @@ def flags_anything(seed: int) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--heads", nargs="+", default=["knn", "ridge", "lssvm"])
+    parser.add_argument("--heads", nargs="+", default=["lda"])
     options = parser.parse_args()
     seeds = range(options.seeds)
-    print_header("Head", "Effect", "Mean truth", "Coverage", "Mean width")
-    for head in options.heads:
-        for effect in (0, 1.5, 3):
-            low, high, truth = np.array(list(map(partial(study, head, effect), seeds))).T
-            covered = np.mean((low <= truth) & (truth <= high))
-            print_row(head, effect, f"{truth.mean():.2f}", f"{covered:.1%}", f"{np.mean(high - low):.2f}")
+    warnings.simplefilter("ignore")
+    print_header("Head", "Each person has", "People", "Mean truth", "Coverage", "Mean width")
+    for head, design, count in product(options.heads, DESIGNS, (5, 9, 30)):
+        for effect in DESIGNS[design][1]:
+            low, high, truth = np.array([study(head, design, count, effect, seed) for seed in seeds]).T
+            covered, width = np.mean((low <= truth) & (truth <= high)), np.mean(high - low)
+            print_row(head, design, count, f"{truth.mean():.2f}", f"{covered:.1%}", f"{width:.2f}")
     print(f"\nRuns on random labels that flag a shortcut: {np.mean(list(map(flags_anything, seeds))):.1%}")
 
 

@@ -13,7 +13,7 @@ _RESAMPLES = 1000
 def paired_p_value(first: NDArray[np.float64], second: NDArray[np.float64], crossed: bool) -> float:
     """Two-sided, for balanced accuracy. Each job has its rows by (group, wrong or right, class).
 
-    The interval's bootstrap gives the spread of the difference. Its imagined groups are those in which only
+    A Bayesian bootstrap gives the spread of the difference. Its imagined groups are those in which only
     one job is right, so jobs that agree everywhere still leave some doubt.
     """
     from scipy.special import stdtr
