@@ -61,6 +61,10 @@ def run_in_processes(work: Callable[[int], Any], count: int, device: torch.devic
 
 
 def _run_rank(rank: int, count: int, device: torch.device, threads: int, folder: Path) -> None:
+    # Without its folder, the store would wait for minutes, and let no other thread run.
+    if not folder.exists():  # the parent was stopped while this process started
+        return
+    store = torch.distributed.FileStore(str(folder / "rendezvous"), count)
     threading.Thread(target=_end_with_parent, args=[folder], daemon=True).start()
     torch.set_num_threads(threads)
     loopback = "lo" if _ON_LINUX else "lo0"
@@ -71,7 +75,7 @@ def _run_rank(rank: int, count: int, device: torch.device, threads: int, folder:
         torch.cuda.set_device((device.index or 0) + rank)
     torch.distributed.init_process_group(
         "nccl" if device.type == "cuda" else "gloo",
-        store=torch.distributed.FileStore(str(folder / "rendezvous"), count),
+        store=store,
         rank=rank,
         world_size=count,
     )
