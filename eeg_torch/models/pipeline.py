@@ -143,13 +143,23 @@ class Pipeline(nn.Module):
         _require_finite(table)
         with full_precision():
             probabilities = by_device(
-                lambda rows: self.head(self.steps(rows)),
-                table,
-                self.blank_row.device,
-                _COPIES_OF_A_ROW,
-                "Free some of it",
+                self._classify, table, self.blank_row.device, _COPIES_OF_A_ROW, "Free some of it"
             )
+        _require_verdicts(probabilities)
         return probabilities.to(features.dtype) if features.is_floating_point() else probabilities
+
+    def _classify(self, rows: Tensor) -> Tensor:
+        """A row that the steps make infinite gets NaN, where trees or neighbours would give it a class."""
+        prepared_rows = self.steps(rows)
+        is_finite = prepared_rows.flatten(1).sum(1, keepdim=True).isfinite()
+        return self.head(prepared_rows).where(is_finite, torch.nan)
+
+    @torch.no_grad()
+    def shape(self) -> tuple[int, int]:
+        """The numbers of columns and classes, by a trial on a row of zeros, which need get no verdict."""
+        assert self.blank_row is not None
+        with full_precision():
+            return len(self.blank_row), self._classify(self.blank_row.unsqueeze(0)).shape[1]
 
     @classmethod
     def restore(cls, spec: Mapping[str, Any], state: Mapping[str, Tensor]) -> Self:
@@ -164,8 +174,7 @@ class Pipeline(nn.Module):
                 part.restore(under(prefix, state))
             pipeline.blank_row = state["blank_row"]
             # One trial row, so that a missing or misshapen tensor shows now and not at some later prediction.
-            with torch.no_grad():
-                pipeline(state["blank_row"].unsqueeze(0))
+            pipeline.shape()
         except (AttributeError, IndexError, KeyError, RuntimeError, TypeError, ValueError) as error:
             raise EEGTorchError(
                 f"The saved tensors do not fit the model's steps and head: {error}"
@@ -197,8 +206,20 @@ def _checked(rows: TrainingRows) -> TrainingRows:
     )
 
 
+def _require_verdicts(probabilities: Tensor) -> None:
+    """The largest of a row of NaN, or of zeros, would be the first class."""
+    has_verdict = probabilities.isfinite().all(1) & probabilities.any(1)
+    if not has_verdict.all():
+        row = int((~has_verdict).nonzero()[0])
+        raise EEGTorchError(
+            f"The model gives no finite probabilities that add up to one for row {row} (counted from 0), but "
+            f"{probabilities[row].tolist()}. Its file may be damaged, its training may have diverged, or the "
+            "row may lie far outside all that it was trained on."
+        )
+
+
 def _require_finite(features: Tensor) -> None:
-    """The one wait for the device in a prediction: a head would turn a NaN into a plausible class."""
+    """A head would turn a NaN into a plausible class."""
     if features.numel() == 0 or torch.stack(features.aminmax()).isfinite().all():
         return
     row, column = (~features.isfinite()).nonzero()[0].tolist()
