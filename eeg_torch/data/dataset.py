@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Protocol
+from typing import Any, Protocol
 
 from eeg_torch.data.epochs import Epoching
 from eeg_torch.data.recording import (
@@ -79,6 +79,7 @@ class DataSet:
     label_inside: str | None = None  # data.label, where it names something within each recording
     epochs: Epoching | None = None  # how events become rows
     class_of_event: Mapping[str, str] = field(default_factory=dict)  # where a task merges them
+    reading: Mapping[str, Any] = field(default_factory=dict)  # the options that a model remembers
     opened: dict[object, Source] = field(default_factory=dict, compare=False, repr=False)
 
     @property

@@ -2,14 +2,17 @@
 
 import codecs
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any, Self
 
 from eeg_torch.errors import EEGTorchError, require_choice, require_flag, require_number
 
 MONTAGES = ("average", "bipolar")
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
+# What a model keeps of how its data was read, beside its rate, channels and montage.
+_REMEMBERED = ("unit", "channel_names", "layout", "variable", "delimiter", "decimal", "encoding", "header")
 _MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
 _UNIT_SPELLINGS = {"micro": "u", "μ": "u", "milli": "m", "nano": "n", "volts": "v", "volt": "v"}
 
@@ -76,8 +79,22 @@ class ReadOptions:
         """Equal for equal options."""
         return repr(self)
 
+    @property
+    def remembered(self) -> dict[str, Any]:
+        """As JSON."""
+        values = {option: value for option in _REMEMBERED if (value := getattr(self, option)) is not None}
+        return {option: list(own) if isinstance(own, tuple) else own for option, own in values.items()}
+
     def _settle(self, option: str, value: object) -> None:
         object.__setattr__(self, option, value)
+
+
+class OptionsOfAModel(ReadOptions):
+    """Its ``unit`` is that of a model's training data: a guess at the new data, and no word of the user's."""
+
+    @classmethod
+    def of(cls, options: ReadOptions, unit: str) -> Self:
+        return replace(cls(**asdict(options)), unit=unit)
 
 
 def listed_names(option: str, given: object, example: str = "[C3,C4]") -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from eeg_torch.data.fingerprints import fingerprint_of
 from eeg_torch.data.formats.contents import Contents
 from eeg_torch.data.kinds import is_eeg, is_marker
 from eeg_torch.data.marks import as_events, pulses
-from eeg_torch.data.options import ReadOptions, microvolts_per
+from eeg_torch.data.options import OptionsOfAModel, ReadOptions, microvolts_per
 from eeg_torch.data.recording import Event, Extras, LazyRecording, Source
 from eeg_torch.errors import EEGTorchError, warn
 
@@ -213,7 +213,13 @@ def _scales(
 ) -> np.ndarray | None:
     """(channel, 1) factors to µV, or None where all are 1."""
     units = [contents.units[index] for index in picks]
-    if options.unit is not None:
+    if isinstance(options, OptionsOfAModel):
+        if not all(units):
+            warn(
+                f"Recordings without a unit are read in {options.unit}, as the model's training data was. "
+                "Give data.unit to confirm or change that."
+            )
+    elif options.unit is not None:
         stated = [unit for unit in units if unit and microvolts_per(unit)]
         if other := [unit for unit in stated if microvolts_per(unit) != microvolts_per(options.unit)]:
             warn(f"{name} states the unit {other[0]}, which is used; data.unit is for channels without one.")

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from eeg_torch.data.recording import LazyRecording, Stretch
+from eeg_torch.data.sets import memory
 from eeg_torch.detection.alarms import (
     ROUNDING_S,
     Alarm,
@@ -26,14 +27,15 @@ from eeg_torch.detection.background import Background, Estimate
 from eeg_torch.detection.options import AlarmOptions
 from eeg_torch.detection.saved import detection_for, windowing_for
 from eeg_torch.detection.tracks import Track, context_reach
-from eeg_torch.errors import EEGTorchError, require_number
+from eeg_torch.errors import EEGTorchError, require_number, warn
 from eeg_torch.extraction.options import WindowOptions
 from eeg_torch.extraction.resampled import at_rate
 from eeg_torch.functional.inputs import as_signal
 from eeg_torch.functional.resampling import resample_margin, resample_ratio, resample_reach
 from eeg_torch.models.detector import Detection
-from eeg_torch.models.inputs import extractor_of
+from eeg_torch.models.inputs import data_for, extractor_of, in_memory
 from eeg_torch.models.model import Model
+from eeg_torch.models.reading import trained_unit
 from eeg_torch.sections import read_section
 
 _SAMPLES_AT_ONCE = 2**16
@@ -60,6 +62,8 @@ class StreamingDetector:
                 "cannot run on a stream. Train it with detection.causal=true."
             )
         self.sfreq = _recorded_rate(model) if sfreq is None else require_number("sfreq", sfreq, above=0)
+        if unit := trained_unit(model.notes):
+            warn(f"The model was trained with data.unit={unit}, but a stream's arrays must be in µV.")
         self._windows = _LiveWindows(model, self.sfreq)
         window_s, hop_s, lag_s = self._windows.window_s, self._windows.hop_s, self._windows.lag_s
         self._scores = _LiveScores(model, detection, window_s, hop_s, lag_s)
@@ -82,7 +86,10 @@ class StreamingDetector:
 
     @torch.no_grad()
     def push(self, chunk: Tensor | ArrayLike) -> list[Alarm]:
-        """Takes the next (channel, samples) in µV, and returns the events that they show to be over."""
+        """Takes the next (channel, samples) in µV, and returns the events that they show to be over.
+
+        A Raw or a Recording is read in its own unit, and by its channels' names.
+        """
         self._require_running()
         events = []
         for piece in self._windows.checked(chunk).split(_SAMPLES_AT_ONCE, -1):
@@ -149,7 +156,7 @@ class _LiveWindows:
         self._first = self._received = self._done = 0  # samples, samples and windows
 
     def checked(self, chunk: Tensor | ArrayLike) -> Tensor:
-        signal = as_signal(chunk).to("cpu", torch.float32)
+        signal = as_signal(chunk if memory.is_bare(chunk) else self._read(chunk)).to("cpu", torch.float32)
         if signal.ndim != 2 or not len(signal) or len(signal) != (self._channels or len(signal)):
             raise EEGTorchError(
                 f"A chunk of this stream is ({self._channels or 'channel'}, samples), "
@@ -164,6 +171,18 @@ class _LiveWindows:
             )
         self._channels = len(signal)
         return signal
+
+    def _read(self, chunk: object) -> Tensor:
+        entries = data_for(self._model, in_memory(chunk)).entries
+        source = entries[0].open()
+        if len(entries) > 1 or len(source.stretches) > 1:
+            raise EEGTorchError("A chunk of a stream is one unbroken piece of signal, and this has several.")
+        if source.sfreq != self._sfreq:
+            raise EEGTorchError(
+                f"This chunk is sampled at {source.sfreq:g} Hz, and the stream at {self._sfreq:g} Hz. "
+                f"Make the StreamingDetector with sfreq={source.sfreq:g}."
+            )
+        return source.read(0, source.n_samples)
 
     def push(self, piece: Tensor) -> Tensor | None:
         self._pieces.append(piece.clone())  # the caller may fill its buffer again

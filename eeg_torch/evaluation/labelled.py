@@ -83,7 +83,7 @@ class Labelled:
             samples=meta.get("samples"),
             columns=self.table.columns,
             notes={"task": self.task, **{key: meta.get(key) for key in ("data", "synthetic", "montage")}}
-            | {key: meta[key] for key in CUTTING if key in meta},
+            | {key: meta[key] for key in (*CUTTING, "reading") if key in meta},
         )
         return model.to(self.job.device).eval()
 

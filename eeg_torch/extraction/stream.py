@@ -46,6 +46,7 @@ class FeatureStream:
             "labels": data_set.labels,
             "aliases": dict(data_set.aliases),
             **extraction.description,
+            **({"reading": dict(data_set.reading)} if data_set.reading else {}),
             "flat_windows": 0,
             "dropped_windows": 0,
             "skipped": [],

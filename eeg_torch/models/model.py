@@ -8,13 +8,27 @@ import torch
 from numpy.typing import ArrayLike, NDArray
 from torch import Tensor, nn
 
+from eeg_torch.data.epochs import Epoching
+from eeg_torch.data.options import microvolts_per
+from eeg_torch.data.sets import memory
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.extraction.filtered import Filters
+from eeg_torch.extraction.options import CacheOptions, Job, WindowOptions
+from eeg_torch.extraction.stream import FeatureStream
 from eeg_torch.features.extractor import Extractor
 from eeg_torch.functional.inputs import as_signal
 from eeg_torch.models.alignment import Recentring
 from eeg_torch.models.detector import Detection
+from eeg_torch.models.inputs import (
+    data_for,
+    doubt_baseline,
+    extraction_for,
+    filter_notice,
+    in_memory,
+    with_epochs,
+)
 from eeg_torch.models.pipeline import Pipeline
+from eeg_torch.models.reading import unit_of_array
 
 CUTTING = ("epochs", "filter", "align")  # the notes that say how a recording becomes rows
 
@@ -75,13 +89,20 @@ class Model(nn.Module):
             )
 
     def predict(self, x: Tensor | ArrayLike) -> NDArray[np.str_]:
-        """The class name of each row of ``x``."""
+        """The class name of each row that ``predict_proba`` finds in ``x``."""
         return np.array(self.classes)[self.predict_proba(x).argmax(1).cpu().numpy()]
 
     @torch.no_grad()
     def predict_proba(self, x: Tensor | ArrayLike) -> Tensor:
-        """(batch, channel, time) in µV, at ``sfreq`` and in the order of ``channels``, to (batch, class)."""
+        """(batch, channel, time) in µV, at ``sfreq`` and in the order of ``channels``, to (batch, class).
+
+        MNE Epochs, Raws and Recordings, or a list of them, are read as by ``et.predict``: in their own unit,
+        by their channels' names, and at their rate. An epoch gives one row, the mean of its windows; a
+        recording gives one for each of the model's windows or epochs.
+        """
         self.require_window_model()
+        if not memory.is_bare(x):
+            return self._of_recordings(x)
         signal = as_signal(x)
         if signal.ndim == 2 and len(self.channels) == 1:
             signal = signal[:, None]
@@ -91,13 +112,40 @@ class Model(nn.Module):
                 f"{', '.join(self.channels)}; the input is {tuple(signal.shape)}."
             )
         # The extractor takes the signal to its own device a chunk at a time.
-        features = self.extractor_for(signal.shape[-1])(self.referenced(signal.float()))
+        return self._of_one_batch(self.extractor_for(signal.shape[-1])(self._prepared(signal))).to(
+            signal.dtype
+        )
+
+    forward = predict_proba
+
+    def _prepared(self, signal: Tensor) -> Tensor:
+        rows = signal.float()
+        if unit := unit_of_array(self.notes, rows):
+            rows = rows * (microvolts_per(unit) or 1)
+        doubt_baseline(self.notes)
+        if notice := filter_notice(self):
+            warn(notice)
+        return self.referenced(rows)
+
+    def _of_recordings(self, x: Any) -> Tensor:
+        data_set = with_epochs(data_for(self, in_memory(x)), self, Epoching(), skips_unreadable=False)
+        job = Job(self.device, None, CacheOptions(enabled=False), skips_unreadable=False)
+        windowing = WindowOptions().windowing(self.window)
+        table = FeatureStream(
+            data_set, extraction_for(self, windowing, "error", job, data_set.epochs)
+        ).table()
+        self.extractor_for(table.meta["samples"])
+        probabilities = self._of_one_batch(table.features)
+        if not data_set.comes_cut:
+            return probabilities
+        windows = table.rows.groupby("recording", sort=False).size().tolist()
+        return torch.stack([own.mean(0) for own in probabilities.split(windows)])
+
+    def _of_one_batch(self, features: Tensor) -> Tensor:
         if unit := self.notes.get("align"):
             warn(f"The model was trained with align={unit}, so these rows are taken to be of one {unit}.")
             features = Recentring(self.columns)(features)
-        return self.predict_features(features).to(signal.dtype)
-
-    forward = predict_proba
+        return self.predict_features(features)
 
     def referenced(self, rows: Tensor) -> Tensor:
         """(batch, channel, time) in a window model's average reference, and through its filters."""

@@ -11,7 +11,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from eeg_torch.data.sets.memory import is_bare
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.features.interop.checks import checked_signals
 from eeg_torch.models.overflow import naming_overflow
 from eeg_torch.registry import Spec, given
@@ -31,6 +31,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
     """
 
     kernels: str | None = None  # An estimator that an earlier release pickled has none of its own.
+    _rates: Sequence[float] = ()  # of the signals in ``fit``, before any resampling
 
     def __init__(
         self,
@@ -98,6 +99,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
                 self.model_ = rows.fit(settings.pipeline, settings.seed)[0].cpu()
         self.model_.notes |= notes
         self.classes_ = classes
+        self._rates = sorted({own[1] for own in rows.table.meta["conditions"].values()})
         if not is_bare(X):
             self.n_features_in_ = len(self.model_.channels)
         return self
@@ -109,8 +111,8 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
             {"device": self.device, "memory_mb": self.memory_mb, "kernels": self.kernels}
         )
         if is_bare(signals):
-            keys |= {"sfreq": self.sfreq or self.model_.sfreq, "channels": self.channels}
-        lines = predict(self.model_, signals, progress=False, **keys)
+            keys["sfreq"] = self.sfreq or self._rate_of_arrays()
+        lines = predict(self.model_, signals, progress=False, channels=self.channels, **keys)
         by_row = lines.groupby("recording", sort=False)[[f"p_{name}" for name in self.model_.classes]]
         probabilities = by_row.mean().to_numpy(np.float64)
         return probabilities / probabilities.sum(1, keepdims=True)
@@ -123,6 +125,14 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
         return tags
+
+    def _rate_of_arrays(self) -> float:
+        rates = self._rates or [self.model_.sfreq]
+        if len(rates) > 1:
+            raise EEGTorchError("The fit saw several rates, and an array states none. Set sfreq to its rate.")
+        if self.resample is not None:
+            warn(f"An array states no rate, and is taken to be at {rates[0]:g} Hz. Set sfreq to say which.")
+        return rates[0]
 
     def _rows(self, X: Any, fitting: bool) -> Any:
         return checked_signals(self, X, fitting) if is_bare(X) else X

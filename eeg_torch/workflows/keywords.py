@@ -57,7 +57,8 @@ def settings_of(
     if memory.is_bare(x) and "channels" in reading:
         reading["channel_names"] = reading.pop("channels")
     config["data"] = as_plain({"name": memory.NAME, **options, **reading})
-    return kind.of(config, data=DataChoice.of(config["data"], partial(memory.open_memory, x, y, groups)))
+    data = DataChoice.of(config["data"], partial(memory.open_memory, x, y, groups))
+    return kind.of(config, data=replace(data, is_in_memory=True, is_array=memory.is_bare(x)))
 
 
 def _as_config(value: Any) -> Any:

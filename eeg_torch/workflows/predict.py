@@ -10,8 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from eeg_torch.data.dataset import DataSet
-from eeg_torch.data.epochs import Epoching
+from eeg_torch.data.sets import DataChoice
 from eeg_torch.data.sets.memory import is_bare
 from eeg_torch.data.task import class_of_label
 from eeg_torch.devices import choose_device
@@ -22,12 +21,12 @@ from eeg_torch.extraction.stream import FeatureStream, joined
 from eeg_torch.features.table import FeatureTable
 from eeg_torch.files import claimed, refuse_overwrite, whole_file
 from eeg_torch.models.alignment import UNITS, aligned
-from eeg_torch.models.inputs import data_for, extraction_for
+from eeg_torch.models.inputs import data_for, extraction_for, with_epochs
 from eeg_torch.models.model import Model
 from eeg_torch.models.model_file import load_model
 from eeg_torch.models.overflow import naming_overflow
+from eeg_torch.models.reading import unit_of_array
 from eeg_torch.plugins import import_plugins
-from eeg_torch.registry import given
 from eeg_torch.spreadsheet import write_csv
 from eeg_torch.workflows.budget import keeps_to_its_budget
 from eeg_torch.workflows.keywords import settings_of
@@ -70,7 +69,8 @@ def _predict(settings: PredictSettings, model: Model, progress: Progress) -> pd.
     if isinstance(settings.data, StoredRows):
         parts = [_with_columns_of(model, settings.data.open())]
     else:
-        data_set, window = _with_epochs(data_for(model, settings.data), model, settings), settings.window
+        window, skips = settings.window, settings.unreadable == "skip"
+        data_set = with_epochs(data_for(model, settings.data), model, settings.epochs, skips)
         extraction = extraction_for(
             model, window.windowing(model.window), window.nonfinite, settings.job(progress), data_set.epochs
         )
@@ -84,22 +84,6 @@ def _predict(settings: PredictSettings, model: Model, progress: Progress) -> pd.
         with whole_file(out) as draft:
             write_csv(predictions, draft)
     return predictions
-
-
-def _with_epochs(data_set: DataSet, model: Model, settings: PredictSettings) -> DataSet:
-    """The model's own, with what the settings change. Trials that come cut, and carry no events, stay so."""
-    own, asked = model.notes.get("epochs"), settings.epochs
-    if own and not asked.is_asked_for:
-        first = data_set.first_readable(skip=settings.unreadable == "skip")
-        has_events = bool(data_set.entries[0].events_of(first))
-        if data_set.name in ("arrays", "table") and not has_events:
-            return data_set
-        if own["events"] == "all" and own["stop"] is None and not has_events:
-            return data_set  # the classes were a column, which new recordings lack
-    elif not asked.is_asked_for:
-        return data_set
-    keys: dict[str, Any] = {"events": "all"} | (own or {}) | given(vars(asked))
-    return replace(data_set, epochs=Epoching(**keys), label_order=())
 
 
 def saved_model(settings: SavedModelSettings) -> Model:
@@ -122,7 +106,16 @@ def with_model(
     is_array = is_bare(x) and not isinstance(x, FeatureTable | str | os.PathLike | None)
     if is_array and keys.get("channels") is None and not model.takes_any_channels:
         keys = {**keys, "channels": model.channels}
+        named = model.notes.get("reading", {}).get("channel_names", model.channels)
+        if named != model.channels and sorted(named) == sorted(model.channels):
+            warn(
+                f"This array's channels are taken to be {', '.join(model.channels)}, the model's order, "
+                "which is not that of its training data. Name them with channels=."
+            )
     settings = settings_of(kind, verb, keys, x)
+    if is_array and isinstance(data := settings.data, DataChoice) and data.options.unit is None:
+        options = replace(data.options, unit=unit_of_array(model.notes, x))
+        settings = replace(settings, data=replace(data, options=options))
     device = choose_device(settings.device)
     return settings, model if model.device == device else deepcopy(model).to(device)
 

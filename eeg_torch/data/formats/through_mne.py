@@ -137,7 +137,7 @@ def _projected(fetch: _Fetch, projector: NDArray[np.float64] | None) -> _Fetch:
     if projector is None:
         return fetch
     # The others stay out of the product, so that a NaN in a bad channel does not spread.
-    is_mixed = (np.abs(projector - np.eye(len(projector))) > _ROUNDING).any(1)
+    is_mixed = np.abs(projector - np.eye(len(projector))).max(1) > _ROUNDING
 
     def fetch_projected(picks: list[int], start: int, stop: int) -> NDArray[Any]:
         values, weights = fetch(picks, start, stop), projector[picks][is_mixed[picks]]

@@ -51,6 +51,8 @@ class DataChoice:
     opener: Callable[[ReadOptions], DataSet]
     options: ReadOptions
     seizure_labels: tuple[str, ...] | None = None  # the annotations that mean a seizure
+    is_in_memory: bool = False  # the caller's own objects
+    is_array: bool = False  # and of those, numbers alone
 
     @classmethod
     def of(cls, config: Mapping[str, Any], opener: Callable[..., DataSet] | None = None) -> Self:
@@ -77,7 +79,7 @@ class DataChoice:
         entries = data_set.entries
         if self.seizure_labels is not None:
             entries = [replace(entry, seizure_labels=self.seizure_labels) for entry in entries]
-        data_set = replace(data_set, entries=entries, montage=options.montage)
+        data_set = replace(data_set, entries=entries, montage=options.montage, reading=options.remembered)
         return data_set if options.label is None else labelled_by(data_set, options.label)
 
 
