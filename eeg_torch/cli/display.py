@@ -50,7 +50,7 @@ def print_scores(metrics: Mapping[str, Any]) -> None:
     if test := metrics.get("permutation_test"):
         print(
             f"p = {test['p_value']:.2g}, against {test['permutations']} runs on shuffled labels; "
-            f"the least that they allow is {test['floor']:.2g}\n"
+            f"the least that they allow is {test['floor']:.2g}: {test['verdict']}\n"
         )
     check = shortcut_check(metrics)
     print(f"Shortcuts: {check.state}. {check.banner} {check.finding}\n".replace("  ", " "))

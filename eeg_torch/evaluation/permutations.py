@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from eeg_torch.evaluation.shortcuts import CANNOT_TELL
 from eeg_torch.evaluation.timing import has_several, members_of, stretches_of, timing_of
 from eeg_torch.features.table import EVENT_FIELD, FeatureTable
 from eeg_torch.models.splits import class_counts
 
 Labels = NDArray[np.int64]
 
+_LEVEL = 0.05
 _MOST_UNEVEN = 1.5  # the ratio of two classes' mean stretches, up to which stretches trade their labels
 _MOST_DRAWS = 100
 
@@ -72,10 +74,16 @@ def permutation_test(
         )
         repeated += is_same
         reached += is_same or scores[-1] >= observed - 1e-12
+    p_value, floor = (1 + reached) / (1 + count), (1 + repeated) / (1 + count)
     return {
         "permutations": count,
-        "p_value": (1 + reached) / (1 + count),
-        "floor": (1 + repeated) / (1 + count),
+        "p_value": p_value,
+        "floor": floor,
+        "verdict": CANNOT_TELL
+        if floor > _LEVEL
+        else "not significant"
+        if p_value > _LEVEL
+        else "significant",
         "balanced_accuracies": scores,
     }
 

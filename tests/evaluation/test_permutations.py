@@ -42,13 +42,13 @@ def three_people(labels, effect):
 
 def test_three_people_with_interleaved_trials_can_reach_the_least_p_value():
     test = three_people(np.arange(16) % 2, effect=3)
-    assert test["p_value"] == test["floor"] == 0.05
+    assert test["p_value"] == test["floor"] == 0.05 and test["verdict"] == "significant"
 
 
 def test_two_halves_state_their_floor():
     # Two of the eight ways to swap three people's halves are the study itself.
     test = three_people(np.arange(16) // 8, effect=3)
-    assert test["p_value"] == test["floor"]
+    assert test["p_value"] == test["floor"] and test["verdict"] == "cannot tell"
     assert binom.ppf(0.025, 19, 2 / 8) <= round(20 * test["floor"]) - 1 <= binom.ppf(0.975, 19, 2 / 8)
 
 
