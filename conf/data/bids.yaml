@@ -2,6 +2,7 @@
 name: bids
 root: null # the folder of sub-01 and so on, one of those, or one recording
 label: null # a column of participants.tsv or of events.tsv, or an entity such as task
+subject: null # a column of participants.tsv that names the person, where one has several ids
 bids_task: null # those to read, such as rest or [rest,oddball]
 task: ${.bids_task} # its earlier name
 session: null # likewise

@@ -3,6 +3,8 @@ name: folder
 root: null # a folder, a zip or one file
 pattern: null # fields in the paths, such as '{subject}/{session}/*.csv' or '{label}/S{subject}_*.edf'
 label: null # a field, or the column or variable of each recording that holds its classes
+subject: null # the field or fields that name the person, such as [site,id]; by default subject, patient or the like
+session: null # likewise; by default session
 sfreq: null # in Hz, for files that state no rate
 unit: null # V, mV, uV or nV, for files that state none
 channels: null # picks and orders them, as in [C3,C4] or [Fp1-F7]

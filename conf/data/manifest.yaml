@@ -2,6 +2,8 @@
 name: manifest
 root: null # the CSV; its paths are relative to it
 label: null # another column of it, or the column or variable of each recording that holds its classes
+subject: null # the field or fields that name the person, such as [site,id]; by default subject, patient or the like
+session: null # likewise; by default session
 sfreq: null # in Hz, for files that state no rate
 unit: null # V, mV, uV or nV, for files that state none
 channels: null # picks and orders them, as in [C3,C4] or [Fp1-F7]

@@ -4,6 +4,8 @@ root: null
 sfreq: null # in Hz
 label_column: null # a name or a place (1 is the first, -1 the last); by default label, class, target or y
 group_column: null # rows of a group stay in one fold; by default subject, patient, participant, group or recording
+subject: null # the field or fields that name the person, such as [site,id]; by default subject, patient or the like
+session: null # likewise; by default session
 unit: null # V, mV, uV or nV, for files that state none
 channels: null
 montage: null

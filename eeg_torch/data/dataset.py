@@ -43,6 +43,7 @@ class Entry:
     seizure_labels: tuple[str, ...] | None = None  # in place of the built-in rule
     fields: Mapping[str, str] = field(default_factory=dict)  # what else is known, such as a session or an age
     event_table: EventTable | None = None
+    cut_from: str | None = None  # of a trial: the recording that it is a part of, or empty if that is unknown
     epoch: Event | None = None  # its span and its event's name, where it is one epoch of an Epochs object
 
     def events_of(self, source: Source) -> list[Event]:
@@ -80,6 +81,7 @@ class DataSet:
     epochs: Epoching | None = None  # how events become rows
     class_of_event: Mapping[str, str] = field(default_factory=dict)  # where a task merges them
     reading: Mapping[str, Any] = field(default_factory=dict)  # the options that a model remembers
+    cut_from: Mapping[str, list[str]] = field(default_factory=dict)  # the entries' names, by their cut_from
     opened: dict[object, Source] = field(default_factory=dict, compare=False, repr=False)
 
     @property

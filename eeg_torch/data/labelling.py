@@ -8,6 +8,7 @@ from dataclasses import replace
 from eeg_torch.data.channels import listed
 from eeg_torch.data.dataset import DataSet, Entry, in_order
 from eeg_torch.data.epochs import Epoching, could_be_a_class, lies_within
+from eeg_torch.data.origins import plain_key, spelt_alike
 from eeg_torch.data.recording import extras
 from eeg_torch.data.task import apply_task, class_of_label, parse_task
 from eeg_torch.data.text.columns import LABEL_KEYS
@@ -37,7 +38,8 @@ def labelled_by(data_set: DataSet, label: str) -> DataSet:
         if len(unknown) == len(entries):
             raise EEGTorchError(f"No recording has a value for data.label={label}.")
         warn(f"These recordings have no {label}, and are left out: {listed(unknown)}.")
-    known = [entry for entry in entries if entry.label]
+    labels = spelt_alike([entry.label for entry in entries], "class", plain_key)
+    known = [replace(entry, label=own) for entry, own in zip(entries, labels, strict=True) if own]
     return replace(data_set, entries=known, label_order=(), aliases={}, label_field=name or label)
 
 

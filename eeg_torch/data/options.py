@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, Self
 
@@ -43,6 +43,9 @@ class ReadOptions:
     header: bool | None = None  # whether a first row of numbers names the columns
     empty_cells: str = "error"  # or missing, which reads them as NaN
     label: str | None = None  # the column or variable that holds the classes
+    # These two change no sample, so they are no part of ``text``.
+    subject: Sequence[str] | None = field(default=None, repr=False)  # the fields that name the person
+    session: Sequence[str] | None = field(default=None, repr=False)  # likewise
 
     def __post_init__(self) -> None:
         if self.sfreq is not None:
@@ -52,6 +55,11 @@ class ReadOptions:
         for option in ("channels", "channel_names"):
             if (names := getattr(self, option)) is not None:
                 self._settle(option, listed_names(option, names))
+        for option in ("subject", "session"):
+            if (names := getattr(self, option)) is not None:
+                if not isinstance(names, str | int | Sequence):
+                    raise EEGTorchError(f"data.{option} names a field. Give its values in groups=.")
+                self._settle(option, listed_names(option, names, "[site,id]"))
         if self.label is not None:
             self._settle("label", str(self.label))
         if self.montage is not None:

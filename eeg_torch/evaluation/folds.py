@@ -19,6 +19,7 @@ _FINER_GROUPS = {
     "(the scores then do not hold for new people)",
     "twins": "cv.group=recording (twins then raise the scores)",
     "recording": "cv.group=none on windows (the scores then do not hold for new recordings)",
+    BLOCKS: "more cv.folds, which gives shorter blocks",
 }
 
 
@@ -156,6 +157,6 @@ def _check_spread(labels: NDArray[np.int64], classes: Sequence[str], fold_of_row
 
 
 def _or_finer(grouping: Grouping) -> str:
-    if grouping.kind != "recording" and grouping.n_groups == grouping.summary.get("recordings"):
+    if grouping.kind not in ("recording", BLOCKS) and grouping.n_groups == grouping.summary.get("recordings"):
         return ""  # each recording is a group already
     return f", or set {_FINER_GROUPS[grouping.kind]}" if grouping.kind in _FINER_GROUPS else ""

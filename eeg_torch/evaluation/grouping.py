@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from eeg_torch.data.origins import SESSION_KEYS, SUBJECT_KEYS, field_of, looks_like_a_subject
 from eeg_torch.errors import EEGTorchError, require_choice, warn
 from eeg_torch.evaluation.components import join
+from eeg_torch.evaluation.origins import Origins, keys_of, numbered, text_of
 from eeg_torch.extraction.stored import twin_lists
 from eeg_torch.features.table import EVENT_FIELD, further_fields
 
@@ -39,31 +41,38 @@ def choose_groups(
     check_subjects: bool = False,
     folds: int = 2,
     within: NDArray[np.int64] | None = None,
+    origins: Origins | None = None,
 ) -> Grouping:
     """Group a feature table's rows as ``cv.group`` asks, and warn of what could still leak.
 
     ``twins`` gives each recording's twin group. It is called at most once, and only if needed; pass None
     where the signals are not at hand. With ``check_subjects`` it is called even if every subject is known:
     twins under different subjects are then reported, and under ``auto`` their subjects are joined.
+    Without ``origins``, they are those that the rows alone give.
     """
     fields = {name.casefold(): name for name in further_fields(rows) if name != EVENT_FIELD}
     if group not in GROUP_CHOICES:
-        group = require_choice(
-            "cv.group", fields.get(group.casefold(), group), [*GROUP_CHOICES, *fields.values()]
-        )
-    names = _text(rows["recording"])
-    recordings = numbered(names)
-    subject_names = _text(rows["subject"]).str.strip().str.casefold()
-    known = (subject_names != "").to_numpy()
-    subjects = numbered(subject_names)
+        # A field such as patient has become the subject.
+        roles = [
+            role
+            for role, keys in (("subject", SUBJECT_KEYS), ("session", SESSION_KEYS))
+            if field_of([group], keys)
+        ]
+        group = fields.get(group.casefold(), roles[0] if roles else group)
+        group = require_choice("cv.group", group, [*GROUP_CHOICES, *fields.values()])
+    origins = origins or Origins.of(rows)
+    names, recordings = text_of(rows["recording"]), origins.recording
+    subjects, known = origins.person, origins.has_person
     kind = _kind(group, known, twins is not None)
     notes = _doubts(group, kind, known)
+    if not known.any() and group == "auto":
+        notes += _unnamed_subjects(rows, recordings)
 
     ids = np.arange(len(rows), dtype=np.int64) if kind == "none" else recordings
     if "subject" in kind.split("+"):
         ids = merged(ids, subjects)
     if group not in GROUP_CHOICES:
-        ids = merged(ids, _by_field(rows, group, subjects if known.all() else None, folds))
+        ids = merged(ids, _by_field(rows, group, origins, folds))
     twin_summary = None
     if twins is not None and ("twins" in kind.split("+") or (kind == "subject" and check_subjects)):
         found = twins()
@@ -105,27 +114,38 @@ def choose_groups(
         "subjects": len(np.unique(subjects[known])),
         "rows_without_subject": int((~known).sum()),
         "largest_group_rows": int(np.bincount(ids).max(initial=0)),
-        "groups_spanning_classes": len(_spanning(ids, _text(rows["label"]).to_numpy())),
+        "groups_spanning_classes": len(_spanning(ids, text_of(rows["label"]).to_numpy())),
         "twins": twin_summary,
-        "joined": None if kind in ("subject", "recording", "none") else _joined(names, ids),
+        "joined": None
+        if kind in ("subject", "none")
+        else _joined(names, ids) or (None if kind == "recording" else []),
         "within": None if within is None else "subject",
         "notes": notes,
     }
     return Grouping(kind, ids, summary, within)
 
 
-def _by_field(
-    rows: pd.DataFrame, name: str, subjects: NDArray[np.int64] | None, folds: int
-) -> NDArray[np.int64]:
-    values = _text(rows[name]).str.strip().str.casefold()
+def _unnamed_subjects(rows: pd.DataFrame, recordings: NDArray[np.int64]) -> list[str]:
+    for name in filter(looks_like_a_subject, further_fields(rows)):
+        values = numbered(keys_of(rows[name]))
+        if values.any() and len(_spanning(values, recordings)):
+            return [
+                f"No subject is known, but the field '{name}' looks like one. If it is, set "
+                f"data.subject='{name}', or one person can lie on both sides of a split."
+            ]
+    return []
+
+
+def _by_field(rows: pd.DataFrame, name: str, origins: Origins, folds: int) -> NDArray[np.int64]:
+    values = keys_of(rows[name])
     if (unknown := values == "").any():
         raise EEGTorchError(
             f"cv.group={name} needs a value for every row, and {rows['recording'][unknown].iloc[0]} has none."
         )
     ids = numbered(values)
     # Everyone's first session shares a fold where there are enough sessions; else each person's is its own.
-    if name == "session" and subjects is not None and ids.max() + 1 < folds:
-        return pd.factorize(ids * len(ids) + subjects)[0]
+    if name == "session" and origins.has_person.all() and ids.max() + 1 < folds:
+        return origins.session
     return ids
 
 
@@ -182,17 +202,6 @@ def _across_subjects(count: int, examples: list[Any], joined: bool) -> str:
         else "They may lie on both sides of a split; cv.group=auto keeps them in one fold."
     )
     return f"{count} group(s) of twins or copies lie under different subjects ({named}). {outcome}"
-
-
-def _text(column: pd.Series) -> pd.Series:
-    return column.astype(object).where(column.notna(), "").astype(str)
-
-
-def numbered(names: pd.Series) -> NDArray[np.int64]:
-    """A number for each name, and one of its own for each row that has none."""
-    codes, distinct = pd.factorize(names)
-    own = len(distinct) + np.arange(len(names))
-    return pd.factorize(np.where((names == "").to_numpy(), own, codes))[0].astype(np.int64)
 
 
 def merged(ids: NDArray[np.int64], others: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -1,6 +1,7 @@
 """Groups within a person: their recordings, or blocks of time where they have only one."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ from numpy.typing import NDArray
 from eeg_torch.data.channels import listed
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.evaluation.folds import CrossValidation
-from eeg_torch.evaluation.grouping import BLOCKS, Grouping, TwinFinder, choose_groups, merged, numbered
-from eeg_torch.features.table import EVENT_FIELD, FeatureTable
+from eeg_torch.evaluation.grouping import BLOCKS, Grouping, TwinFinder, choose_groups, merged
+from eeg_torch.evaluation.origins import Ids, Origins, numbered, text_of
+from eeg_torch.features.table import FeatureTable
 
-Ids = NDArray[np.int64]
 _BLOCKS_FOR_ALL = 10
 _ROUNDING_S = 1e-6
 
@@ -23,24 +24,27 @@ def grouped(
 ) -> tuple[FeatureTable, Grouping]:
     """The rows that can be scored as ``cv`` asks, and their groups."""
     rows, group, people = table.rows, cv.group, None
+    origins, twins = Origins.of(rows, table.meta), twins and cache(twins)
     if cv.within:
-        if not (rows["subject"].str.strip() != "").all():
+        if not origins.has_person.all():
             raise EEGTorchError(
                 "cv.within=subject needs every row's subject. Give it in data=manifest, or take it from "
                 "the paths, as with data.pattern='{subject}/*.csv'."
             )
-        people = numbered(rows["subject"].str.strip().str.casefold())
+        people = origins.person
         group = group if group != "auto" else "twins" if twins and check_subjects else "recording"
     wanted = _blocks_wanted(cv)
-    grouping = choose_groups(rows, group, twins, check_subjects, wanted, within=people)
+    grouping = choose_groups(rows, group, twins, check_subjects, wanted, people, origins)
     ids, kept, in_blocks = grouping.ids, np.ones(len(rows), bool), []
-    if group == "none" and table.meta.get("epochs"):
-        ids = merged(ids, _touching(table))
+    if group == "none" and origins.is_epoch:
+        ids = merged(ids, _touching(origins))
     elif cv.group in ("auto", "recording", "twins"):
         units = np.zeros(len(rows), np.int64) if people is None else people
         for own in pd.Series(units).groupby(units).indices.values():
-            if rows["recording"].iloc[own].nunique() == 1 < rows["label"].iloc[own].nunique():
-                blocks, kept[own] = _blocks(rows.iloc[own], _row_seconds(table), wanted)
+            if np.ptp(origins.recording[own]) == 0 and rows["label"].iloc[own].nunique() > 1:
+                blocks, kept[own] = _blocks(origins, own, wanted)
+                if twins and "twins" in grouping.kind:
+                    kept[own] &= _is_no_copy(rows["recording"].iloc[own], twins, blocks)
                 ids = ids.copy()
                 in_blocks.append(rows["subject"].iloc[own[0]])
                 ids[own] = ids.max() + 1 + blocks
@@ -72,28 +76,26 @@ def _blocks_wanted(cv: CrossValidation) -> int:
     return _BLOCKS_FOR_ALL if cv.folds == "all" else int(cv.folds)
 
 
-def _row_seconds(table: FeatureTable) -> float:
-    samples = table.meta.get("samples") or table.meta.get("most_samples") or 0
-    return float(samples / table.meta["sfreq"]) if samples else 0.0
-
-
-def _events(rows: pd.DataFrame) -> Ids:
-    """A number for each event; a row without one is its own."""
-    if EVENT_FIELD not in rows:
-        return np.arange(len(rows))
-    return rows.groupby(["recording", EVENT_FIELD], sort=False).ngroup().to_numpy()
-
-
-def _touching(table: FeatureTable) -> Ids:
+def _touching(origins: Origins) -> Ids:
     """The rows of one event, and those that overlap, share a number."""
-    ordered = table.rows.sort_values(["recording", "start_s"])
-    apart = ~(ordered.groupby("recording")["start_s"].diff() < _row_seconds(table) - _ROUNDING_S)
-    return merged(apart.cumsum().sort_index().to_numpy() - 1, _events(table.rows))
+    order = np.lexsort((origins.start_s, origins.recording))
+    apart = np.diff(origins.start_s[order], prepend=-np.inf) >= origins.seconds - _ROUNDING_S
+    apart[1:] |= np.diff(origins.recording[order]) != 0
+    return merged((apart.cumsum() - 1)[np.argsort(order)], origins.event)
 
 
-def _blocks(rows: pd.DataFrame, seconds: float, count: int) -> tuple[Ids, NDArray[np.bool_]]:
-    """Of one recording: each row's block, and whether it is clear of the blocks before."""
-    starts, event = rows["start_s"].to_numpy(), pd.factorize(_events(rows))[0]
+def _is_no_copy(names: pd.Series, twins: TwinFinder, blocks: Ids) -> NDArray[np.bool_]:
+    """False for a trial that has a twin in an earlier block."""
+    if names.nunique() == 1:
+        return np.ones(len(names), bool)
+    twin = numbered(text_of(names.map(twins())))
+    first = pd.Series(blocks).groupby(twin).transform("min").to_numpy()
+    return (first == blocks) | (names.groupby(twin).transform("nunique") == 1).to_numpy()
+
+
+def _blocks(origins: Origins, rows: NDArray[np.intp], count: int) -> tuple[Ids, NDArray[np.bool_]]:
+    """Of one recording's rows: each one's block, and whether it is clear of the blocks before."""
+    starts, event, seconds = origins.start_s[rows], pd.factorize(origins.event[rows])[0], origins.seconds
     spans = pd.Series(starts).groupby(event).agg(["min", "max", "size"]).sort_values("min")
     middles = (spans["size"].cumsum() - spans["size"] / 2) / len(rows)
     block = (middles * min(count, len(spans))).astype(np.int64).sort_index().to_numpy()[event]
@@ -106,7 +108,7 @@ def _blocks(rows: pd.DataFrame, seconds: float, count: int) -> tuple[Ids, NDArra
 
 def _of_blocks(people: list[str], dropped: int) -> str:
     whose = f" (of {', '.join(people[:5])}{' and others' * (len(people) > 5)})" * bool(people)
-    overlap = f" {dropped} row(s) overlap the block before theirs, and are left out." * bool(dropped)
+    overlap = f" {dropped} row(s) overlap or repeat an earlier block, and are left out." * bool(dropped)
     return (
         f"Where there is only one recording{whose}, unbroken blocks of time are held out. "
         f"The scores hold for that recording, and may be higher than on another day.{overlap}"

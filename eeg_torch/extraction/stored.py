@@ -11,10 +11,12 @@ import numpy as np
 
 from eeg_torch.data.dataset import in_order
 from eeg_torch.data.fingerprints import copies_in
+from eeg_torch.data.options import ReadOptions
+from eeg_torch.data.origins import named_columns
 from eeg_torch.data.task import class_of_label, parse_task
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.features.formats import load_features
-from eeg_torch.features.table import FeatureTable
+from eeg_torch.features.table import FeatureTable, further_fields
 
 _FEWEST_VALUES = 8
 
@@ -30,7 +32,22 @@ class StoredRows:
     def of(cls, config: Mapping[str, Any]) -> Self:
         if config.get("root") is None:
             raise EEGTorchError("data=features needs data.root=FILE, a file that eeg-torch extract wrote.")
-        return cls(partial(load_features, str(config["root"])))
+        return cls.named(partial(load_features, str(config["root"])), config)
+
+    @classmethod
+    def named(cls, load: Callable[[], FeatureTable], config: Mapping[str, Any]) -> Self:
+        """With the subjects and sessions of the fields that ``config`` names, as recordings have them."""
+        options = ReadOptions(subject=config.get("subject"), session=config.get("session"))
+        return cls(partial(_with_origins, load, options))
+
+
+def _with_origins(load: Callable[[], FeatureTable], options: ReadOptions) -> FeatureTable:
+    table = load()
+    rows, names = table.rows, ["subject", "label", *further_fields(table.rows)]
+    before = {name: rows[name].astype(object).fillna("").astype(str).tolist() for name in names}
+    after = named_columns(before, options)
+    changed = {name: own for name, own in after.items() if own != before.get(name)}
+    return replace(table, rows=rows.drop(columns=list(before.keys() - after.keys())).assign(**changed))
 
 
 def stored_labels(table: FeatureTable) -> list[str]:

@@ -45,6 +45,7 @@ class FeatureStream:
             "synthetic": data_set.synthetic,
             "labels": data_set.labels,
             "aliases": dict(data_set.aliases),
+            **({"cut_from": dict(data_set.cut_from)} if data_set.cut_from else {}),
             **extraction.description,
             **({"reading": dict(data_set.reading)} if data_set.reading else {}),
             "flat_windows": 0,

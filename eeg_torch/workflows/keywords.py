@@ -13,7 +13,7 @@ from eeg_torch.data.sets import DataChoice, memory
 from eeg_torch.errors import EEGTorchError
 from eeg_torch.extraction.stored import StoredRows
 from eeg_torch.features.extractor import Extractor
-from eeg_torch.features.table import FeatureTable
+from eeg_torch.features.table import ROW_FIELDS, FeatureTable
 from eeg_torch.registry import as_plain, given
 from eeg_torch.workflows.settings import Settings
 
@@ -48,12 +48,10 @@ def settings_of(
     options = {**options, **{key[5:]: keys.pop(key) for key in list(keys) if key.startswith("data.")}}
     config = compose(verb, keys, _ARGUMENTS)
     if isinstance(x, FeatureTable):
-        if reading or options:
-            raise EEGTorchError(
-                f"{next(iter(reading | options))} works on signals, and a FeatureTable has none."
-            )
-        config["data"] = {"name": StoredRows.name}
-        return kind.of(config, data=StoredRows(partial(_relabelled, x, y, groups)))
+        if others := [key for key in reading | options if key not in ("subject", "session")]:
+            raise EEGTorchError(f"{others[0]} works on signals, and a FeatureTable has none.")
+        config["data"] = as_plain({"name": StoredRows.name, **options})
+        return kind.of(config, data=StoredRows.named(partial(_relabelled, x, y, groups), options))
     if memory.is_bare(x) and "channels" in reading:
         reading["channel_names"] = reading.pop("channels")
     config["data"] = as_plain({"name": memory.NAME, **options, **reading})
@@ -72,6 +70,9 @@ def _relabelled(table: FeatureTable, y: Any, groups: Any) -> FeatureTable:
     if y is not None:
         rows["label"], meta["labels"] = memory.texts_of("y", y, places)
         meta["aliases"] = {}
-    if groups is not None:
-        rows["subject"] = memory.texts_of("groups", groups, places)[0]
+    for name, own in memory.columns_given(groups, places).items():
+        rows[f"{name} (listed)" if name in ROW_FIELDS and name != "subject" else name] = own
+    # Rows that each came alone are trials, of the sessions and runs that are now given.
+    if len(rows.columns) > len(table.rows.columns) and rows["recording"].is_unique:
+        meta.setdefault("cut_from", {"": rows["recording"].tolist()})
     return replace(table, rows=rows, meta=meta)

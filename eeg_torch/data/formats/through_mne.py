@@ -23,6 +23,7 @@ from eeg_torch.errors import EEGTorchError, library_faults
 _VOLTAGE_TYPES = ("eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg")
 _EEG_TYPES = ("eeg", "seeg", "ecog", "dbs")
 _FIFF_VOLT = 107
+_PAIRS_COMPARED = 8
 _ROUNDING = 1e-12
 _Fetch = Callable[[list[int], int, int], NDArray[Any]]
 ENDINGS = (
@@ -160,10 +161,35 @@ def _raw_times(raw: Any, sfreq: float) -> tuple[list[Stretch], list[Event]]:
     return [Stretch(start, stop, start / sfreq) for start, stop in pairwise(edges)], events
 
 
+def has_own_times(epochs: Any) -> bool:
+    """Whether the events say when the epochs were cut. Those of an EpochsArray often only count them."""
+    order = np.argsort(epochs.events[:, 0])
+    steps = np.diff(epochs.events[order, 0])
+    if not len(steps):
+        return True
+    if np.median(steps) <= 1:
+        return False
+    sfreq = epochs.info["sfreq"]
+    shifts = np.rint(steps * sfreq / np.ravel(getattr(epochs, "_raw_sfreq", sfreq))[0]).astype(int)
+    # Epochs that truly overlap by half or more share those samples, but for their baselines.
+    close = np.flatnonzero((shifts > 0) & (2 * shifts <= len(epochs.times)))[:_PAIRS_COMPARED]
+    agreement = []
+    for at in close:
+        first, second = epochs.get_data(item=order[at : at + 2], verbose="error")
+        a, b = (
+            own - own.mean(1, keepdims=True) for own in (first[:, shifts[at] :], second[:, : -shifts[at]])
+        )
+        scale = np.sqrt((a * a).sum(1) * (b * b).sum(1))
+        agreement += ((a * b).sum(1)[scale > 0] / scale[scale > 0]).tolist()
+    return not agreement or bool(np.median(agreement) > 0.5)
+
+
 def _epoch_times(epochs: Any, sfreq: float) -> tuple[list[Stretch], list[Event]]:
     # Events keep counting in the samples of the recording after the epochs are resampled.
     event_rate = float(np.ravel(getattr(epochs, "_raw_sfreq", sfreq))[0])
     onsets = (epochs.events[:, 0] / event_rate + epochs.tmin).tolist()
+    if not has_own_times(epochs):
+        onsets = (np.arange(len(onsets)) * len(epochs.times) / sfreq).tolist()
     names = {code: label for label, code in epochs.event_id.items()}
     samples = len(epochs.times)
     events = [

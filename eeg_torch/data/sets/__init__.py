@@ -9,6 +9,7 @@ from typing import Any, Self
 from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.labelling import labelled_by
 from eeg_torch.data.options import ReadOptions, listed_names
+from eeg_torch.data.origins import with_origins
 from eeg_torch.data.sets import (
     bern,
     bids,
@@ -59,8 +60,8 @@ class DataChoice:
         """From a config of conf/data, in which null stands for the default. ``opener`` serves its name."""
         name = config["name"] if opener else require_choice("data set", config.get("name"), _OPENERS)
         opener, config = opener or _OPENERS[name], under_first_names(f"data {name}", config, {})
-        shared = [option.name for option in fields(ReadOptions)]
         own = list(inspect.signature(opener).parameters)[1:]
+        shared = [option.name for option in fields(ReadOptions) if option.name not in own]
         given = {key: value for key, value in config.items() if key != "name" and value is not None}
         labels = given.pop("seizure_labels", None)
         for key in given:
@@ -75,7 +76,7 @@ class DataChoice:
     def open(self, **changes: Any) -> DataSet:
         """Lists the recordings. ``changes`` are to the options."""
         options = replace(self.options, **changes)
-        data_set = self.opener(options)
+        data_set = with_origins(self.opener(options), options)
         entries = data_set.entries
         if self.seizure_labels is not None:
             entries = [replace(entry, seizure_labels=self.seizure_labels) for entry in entries]

@@ -10,6 +10,7 @@ from eeg_torch.data.dataset import DataSet, Entry
 from eeg_torch.data.formats.binary_tables import workbook_sheet
 from eeg_torch.data.options import ReadOptions
 from eeg_torch.data.reading import TABLES, TEXTS, file_entry, recordings_among, what_is_read
+from eeg_torch.data.sets.mne_epochs import by_origin
 from eeg_torch.data.sets.pattern import fields_in
 from eeg_torch.data.sidecars.descriptions import with_participants
 from eeg_torch.data.sidecars.event_table import event_files_of, with_event_table
@@ -47,19 +48,19 @@ def open_folder(options: ReadOptions, root: str | None = None, pattern: str | No
         if pattern is None
         else _by_pattern(str(path), files, str(pattern))
     )
-    entries = [
-        with_event_table(
-            _entry(parts, file, fields[parts], options), tables.get(parts), options, by_name=True
-        )
-        for parts, file in files
-        if parts in fields
-    ]
+    entries = []
+    for parts, file in files:
+        if parts in fields:
+            entry = _entry(parts, file, fields[parts], options)
+            entries += by_origin(
+                with_event_table(entry, tables.get(parts), options, by_name=True), file, options
+            )
     if name := first_repeated(entry.name for entry in entries):
         raise EEGTorchError(f"{path} holds {name} twice, perhaps zipped and unpacked. Remove one of them.")
     people = next(
         (file for parts, file in found if re.fullmatch(r"participants\.[ct]sv", "/".join(parts), re.I)), None
     )
-    if people and any(entry.subject for entry in entries):
+    if people:
         entries = with_participants(entries, people, options)
     return DataSet("folder", entries)
 

@@ -9,9 +9,11 @@ from pathlib import Path, PurePosixPath
 from eeg_torch.data.data_file import DataFile
 from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.options import ReadOptions
+from eeg_torch.data.origins import SUBJECT_KEYS
 from eeg_torch.data.reading import file_entry
+from eeg_torch.data.sets.mne_epochs import by_origin
 from eeg_torch.data.sidecars.event_table import with_event_table
-from eeg_torch.data.text.columns import LABEL_KEYS, SUBJECT_KEYS, checked_names, column_texts, find_column
+from eeg_torch.data.text.columns import LABEL_KEYS, checked_names, column_texts, find_column
 from eeg_torch.data.text.numbers import is_empty, read_numbers
 from eeg_torch.data.text.sheet import Sheet, column_key, read_sheet
 from eeg_torch.data.walking import existing_path
@@ -20,8 +22,7 @@ from eeg_torch.errors import EEGTorchError, require_number, warn
 _KEYS = {
     "path": ("path", "file", "filename", "filepath"),
     "label": LABEL_KEYS,
-    # In a list of people, a group is more often a diagnosis than a person.
-    "subject": tuple(key for key in SUBJECT_KEYS if key != "group"),
+    "subject": SUBJECT_KEYS,
     "sfreq": ("sfreq", "sfreqhz", "fs", "samplingrate", "samplingfrequency"),
     "events": ("events",),
 }
@@ -49,11 +50,7 @@ def open_manifest(options: ReadOptions, root: str | None = None) -> DataSet:
     with_rate = [row for row, cell in zip(rows, text["sfreq"], strict=True) if not is_empty(cell)]
     rates = _rates(sheet, with_rate, header, columns["sfreq"])
 
-    further = {
-        "session" if column_key(name) in ("session", "sessionid") else name: at
-        for at, name in enumerate(header)
-        if name and at not in columns.values()
-    }
+    further = {name: at for at, name in enumerate(header) if name and at not in columns.values()}
     cells = column_texts(sheet, rows, len(header), *further.values())
     fields = dict(zip(further, cells, strict=True))
 
@@ -75,7 +72,7 @@ def open_manifest(options: ReadOptions, root: str | None = None) -> DataSet:
         )
         table = None if is_empty(events) else DataFile.at(_located(path.parent, events))
         entry = replace(entry, fields={name: own[row - rows.start] for name, own in fields.items()})
-        entries.append(with_event_table(entry, table, options))
+        entries += by_origin(with_event_table(entry, table, options), DataFile.at(place), own)
     return DataSet("manifest", entries)
 
 

@@ -1,6 +1,6 @@
 """Signals that the caller holds: an array of rows, MNE Epochs, or a list of Raws, Recordings or arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 
 from eeg_torch.data.dataset import DataSet, Entry
 from eeg_torch.data.formats.contents import Contents, array_contents
-from eeg_torch.data.formats.through_mne import is_mne_object, mne_contents
+from eeg_torch.data.formats.through_mne import has_own_times, is_mne_object, mne_contents
 from eeg_torch.data.options import ReadOptions
+from eeg_torch.data.origins import Columns
 from eeg_torch.data.recording import Event, Recording, Source, Stretch
 from eeg_torch.data.selection import select
-from eeg_torch.errors import EEGTorchError, warn
+from eeg_torch.data.sets.mne_epochs import metadata_of, recordings_of, with_fields
+from eeg_torch.errors import EEGTorchError
 
 NAME = "arrays"
 # With so many channels for each sample, the axes have been swapped.
@@ -27,6 +29,8 @@ class _Item(NamedTuple):
     contents: Callable[[], Contents]
     place: int  # in the caller's list
     event: str = ""  # the name of an epoch
+    cut_from: str | None = None  # as in Entry
+    fields: Mapping[str, str] = {}
     epoch: Event | None = None
 
 
@@ -37,22 +41,43 @@ def is_bare(x: Any) -> bool:
 
 
 def open_memory(x: Any, y: Any, groups: Any, options: ReadOptions) -> DataSet:
-    """A recording for each row, epoch or item of ``x``. Without ``y``, an epoch's label is its event."""
+    """An entry for each row, epoch or item of ``x``. Without ``y``, an epoch's label is its event."""
     if is_bare(x):
         items = _arrays(x, options, is_labelled=y is not None or groups is not None)
     else:
         listed = x if isinstance(x, list | tuple) else [x]
+        # A list keeps its items apart even where their epochs state no times.
+        wholes = [f"item{place}" for place in recordings_of(listed)] if len(listed) > 1 else [""]
         items = [
-            item for place, one in enumerate(listed) for item in _items_of(one, place, groups is not None)
+            item for place, one in enumerate(listed) for item in _items_of(one, place, wholes[place], options)
         ]
     places = [item.place for item in items]
     labels, order = ([item.event for item in items], []) if y is None else texts_of("y", y, places)
-    subjects = [""] * len(items) if groups is None else texts_of("groups", groups, places)[0]
-    entries = [
-        Entry(f"row{number}", partial(_open, item, options), label, subject, epoch=item.epoch)
-        for number, (item, label, subject) in enumerate(zip(items, labels, subjects, strict=True))
-    ]
+    given = columns_given(groups, places) or _as_recorded(x, places)
+    entries = []
+    for number, (item, label) in enumerate(zip(items, labels, strict=True)):
+        entry = Entry(f"row{number}", partial(_open, item, options), label, cut_from=item.cut_from)
+        fields = {**item.fields, **{name: own[number] for name, own in given.items()}}
+        entries.append(with_fields(entry, fields) if fields else entry)
     return DataSet(NAME, entries, label_order=tuple(order))
+
+
+def columns_given(groups: Any, places: list[int]) -> Columns:
+    """``groups`` holds the subjects, or is a mapping or DataFrame of fields such as subject and session."""
+    if groups is None:
+        return {}
+    if not isinstance(groups, Mapping) and not (isinstance(groups, pd.DataFrame) and groups.shape[1] > 1):
+        return {"subject": texts_of("groups", groups, places)[0]}
+    return {str(name): texts_of(f"groups['{name}']", groups[name], places)[0] for name in groups}
+
+
+def _as_recorded(x: Any, places: list[int]) -> Columns:
+    """MNE's own note of the person, where it repeats. It is often a placeholder, so it is only a field."""
+    if not isinstance(x, list | tuple) or not all(map(is_mne_object, x)):
+        return {}
+    notes = [one.info["subject_info"] or {} for one in x]
+    names = [str(note.get("his_id") or note.get("id", "")) for note in notes]
+    return {"subject_info": [names[place] for place in places]} if 1 < len(set(names)) < len(x) else {}
 
 
 def texts_of(name: str, values: Any, places: list[int]) -> tuple[list[str], list[str]]:
@@ -113,7 +138,11 @@ def _arrays(x: Any, options: ReadOptions, is_labelled: bool) -> list[_Item]:
         raise EEGTorchError(
             f"x has {shape[1]} channels, not the {len(options.channel_names)} that are named."
         )
-    return [_Item(partial(_as_given, row), place) for place, row in enumerate(rows)]
+    # The items of a list are whole recordings, and the rows of one array are trials.
+    return [
+        _Item(partial(_as_given, row), place, cut_from=None if is_list else "")
+        for place, row in enumerate(rows)
+    ]
 
 
 def _as_given(row: NDArray[Any]) -> Contents:
@@ -128,7 +157,7 @@ def _numbers(values: Any) -> NDArray[Any]:
     return array.astype(np.float64) if array.dtype.kind == "O" else array
 
 
-def _items_of(one: Any, place: int, has_groups: bool) -> list[_Item]:
+def _items_of(one: Any, place: int, whole: str, options: ReadOptions) -> list[_Item]:
     if isinstance(one, Recording):
         units = ["uV"] * len(one.channels)
         contents = array_contents(_numpy(one.signal), one.sfreq, one.channels, units, one.stretches)
@@ -139,12 +168,17 @@ def _items_of(one: Any, place: int, has_groups: bool) -> list[_Item]:
         return [_Item(partial(mne_contents, one, "x"), place)]
     contents = mne_contents(one, "x")
     stretches = contents.stretches(0)
-    onsets = np.sort([stretch.onset for stretch in stretches])
-    if not has_groups and (np.diff(onsets) < (len(one.times) - 1.5) / one.info["sfreq"]).any():
-        warn("These epochs overlap in time. To score on them, give groups= that keep neighbours together.")
+    # Only now that the epochs are loaded has MNE dropped the bad ones from the metadata.
+    columns, whole = metadata_of(one, options), whole or "item0" * has_own_times(one)
     return [
-        _Item(partial(_epoch, contents, stretch), place, event.label, event)
-        for stretch, event in zip(stretches, contents.events, strict=True)
+        _Item(
+            partial(_epoch, contents, stretch),
+            place,
+            event.label,
+            whole,
+            {name: own[at] for name, own in columns.items()},
+        )
+        for at, (stretch, event) in enumerate(zip(stretches, contents.events, strict=True))
     ]
 
 

@@ -6,13 +6,15 @@ from functools import partial
 from eeg_torch.data.channels import listed
 from eeg_torch.data.dataset import DataSet, Entry
 from eeg_torch.data.options import ReadOptions
+from eeg_torch.data.origins import SUBJECT_KEYS, fields_of_origin
 from eeg_torch.data.selection import required_rate
-from eeg_torch.data.text.columns import LABEL_KEYS, SUBJECT_KEYS, checked_names, find_column
+from eeg_torch.data.sets.mne_epochs import with_fields
+from eeg_torch.data.text.columns import LABEL_KEYS, checked_names, find_column
 from eeg_torch.data.text.epoch_table import EpochTable, open_epochs, read_epoch_table
 from eeg_torch.data.text.sheet import column_key
 from eeg_torch.errors import EEGTorchError, unknown_name, warn
 
-_GROUP_KEYS = (*SUBJECT_KEYS, "recording", "recordingid")
+_GROUP_KEYS = (*SUBJECT_KEYS, "group", "recording", "recordingid")
 
 
 def open_table(
@@ -21,7 +23,7 @@ def open_table(
     label_column: str | int | None = None,
     group_column: str | int | None = None,
 ) -> DataSet:
-    """A group's rows of one label form one recording, whose subject is the group.
+    """A group's rows of one label, session and run form one entry, whose subject is the group.
 
     A row's start is its place in the table times the length of an epoch.
     """
@@ -36,31 +38,38 @@ def open_table(
         )
     label_at = _column(table, "label_column", label_column, LABEL_KEYS)
     group_at = _column(table, "group_column", group_column, _GROUP_KEYS)
-    channels = table.sample_columns((label_at, group_at))
-    used = {label_at, group_at}.union(*channels.values())
+    further = {name: table.header.index(name) for name in fields_of_origin(table.header, options)}
+    further = {
+        name: at for name, at in further.items() if at != label_at and (at != group_at or options.subject)
+    }
+    channels = table.sample_columns((label_at, group_at, *further.values()))
+    used = {label_at, group_at, *further.values()}.union(*channels.values())
     if unused := [name for column, name in enumerate(table.header) if name and column not in used]:
         warn(
             f"{sheet.name}: columns {listed(unused)} are not used. "
             "data.label_column or data.group_column can name one."
         )
-    labels, groups = table.text(label_at, group_at)
+    labels, groups, *fields = table.text(label_at, group_at, *further.values())
     for kind, column, names in (("label", label_at, labels), ("group", group_at, groups)):
         if column is not None and any(names) and "" in checked_names(sheet, table.rows, names, kind):
             raise EEGTorchError(f"{sheet.place(table.rows[names.index('')])} has no {kind}. Fill it in.")
     epochs = table.samples(channels)
     seconds = epochs.shape[-1] / required_rate(options, sheet.name)
 
-    members: dict[tuple[str, str, int], list[int]] = {}
-    for position, (label, group) in enumerate(zip(labels, groups, strict=True)):
-        members.setdefault((group, label, 0 if group else position), []).append(position)
+    members: dict[tuple[int, str, str, tuple[str, ...]], list[int]] = {}
+    for position, (label, group, *own) in enumerate(zip(labels, groups, *fields, strict=True)):
+        members.setdefault((0 if group or any(own) else position, group, label, tuple(own)), []).append(
+            position
+        )
     entries = []
-    for (group, label, _), positions in members.items():
+    for (_, group, label, values), positions in members.items():
         name = f"{group}/row{positions[0] + 1}" if group else f"row{positions[0] + 1}"
         onsets = [position * seconds for position in positions]
         opener = partial(
             open_epochs, epochs[positions], onsets, list(channels), options, f"{sheet.name}, {name},"
         )
-        entries.append(Entry(name, opener, label, group))
+        entry = Entry(name, opener, label, group, cut_from="table" if group or any(values) else None)
+        entries.append(with_fields(entry, dict(zip(further, values, strict=True))))
     return DataSet("table", entries)
 
 

@@ -1,4 +1,4 @@
-"""Trials in one .npz or .mat file: an array of signals, one of labels, and perhaps one of subjects."""
+"""Trials in one .npz or .mat file: signals, labels, and perhaps subjects, sessions and runs."""
 
 import re
 from dataclasses import replace
@@ -12,36 +12,75 @@ from eeg_torch.data.dataset import DataSet
 from eeg_torch.data.formats.arrays import LABELS, beside, stated_beside
 from eeg_torch.data.formats.variables import Variables, variables_of
 from eeg_torch.data.options import ReadOptions
+from eeg_torch.data.origins import SUBJECT_KEYS, field_of, fields_of_origin, looks_like_a_subject
 from eeg_torch.data.selection import required_rate
 from eeg_torch.data.sets.memory import open_memory
 from eeg_torch.data.walking import existing_path
 from eeg_torch.errors import EEGTorchError, require_choice
 
-_SUBJECTS = re.compile(r"(subj(ect)?|person|participant|patient|group)(s|_?ids?)?|people", re.I)
+_GROUPS = re.compile(r"group(s|_?ids?)?", re.I)
 _AXES = ("epoch", "channel", "time")
 
 
-def open_trials(options: ReadOptions, root: str | None = None, subject: str | None = None) -> DataSet:
-    """Each trial is a recording."""
+def open_trials(options: ReadOptions, root: str | None = None) -> DataSet:
+    """An entry for each trial."""
     file = DataFile(existing_path(root, "a .npz or .mat file of trials"))
     if file.ending not in (".npz", ".mat"):
         raise EEGTorchError(f"data=arrays reads a .npz or .mat file, not {file}. Try data=folder.")
     variables = variables_of(file)
     name = _signal(file, variables, options)
     labels = _for_each_trial(file, variables, name, "label", options.label, LABELS)
-    subjects = _for_each_trial(file, variables, name, "subject", subject, _SUBJECTS)
+    origins = _origins(file, variables, name, options)
     sfreq, channels = stated_beside(file, variables, name)
     if sfreq and options.sfreq and not np.isclose(sfreq, options.sfreq, rtol=1e-3):
         raise EEGTorchError(f"{file} states a rate of {sfreq:g} Hz, but data.sfreq is {options.sfreq:g}.")
     names = options.channel_names or channels
-    count = next((len(own) for own in (labels, subjects) if own is not None), None)
+    count = next((len(own) for own in (labels, *origins.values()) if own is not None and len(own) > 1), None)
     signals = _in_order(file, variables[name], options.layout, count, len(names or ()))
     own = replace(options, sfreq=sfreq or required_rate(options, str(file)), channel_names=names)
+    # One value, such as the subject of a file, is that of every trial.
+    groups = {
+        key: np.repeat(values, len(signals)) if len(values) == 1 else values
+        for key, values in origins.items()
+    }
+    asked = [*(options.subject or ()), *(options.session or ())]
+    groups = {
+        key: values
+        for key, values in groups.items()
+        if values.shape == (len(signals),) or key in asked or field_of([key], SUBJECT_KEYS)
+    }
     try:
-        data_set = open_memory(signals, labels, subjects, own)
+        data_set = open_memory(signals, labels, groups or None, own)
     except EEGTorchError as fault:
         raise EEGTorchError(f"In {file}, with {name} as x: {fault}") from fault
     return replace(data_set, label_field="label" if labels is not None else None)
+
+
+def _origins(file: DataFile, variables: Variables, signal: str, options: ReadOptions) -> dict[str, Any]:
+    """The variables that say where the trials come from: those of the signal's struct, or else of the top."""
+    paths = {
+        path.rpartition(".")[2]: path
+        for scope in ("", signal.rpartition(".")[0])
+        for path, value in variables.items()
+        if path.rpartition(".")[0] == scope and path != signal and value.dtype.kind in "biufUS"
+        if np.squeeze(value).ndim < 2 and path != options.label
+    }
+    names = fields_of_origin(paths, options) + [
+        name for name, path in paths.items() if looks_like_a_subject(name) and variables[path].size > 1
+    ]
+    found = {name: _for_each_trial(file, variables, signal, "", paths[name], _GROUPS) for name in names}
+    for option, asked in (("subject", options.subject), ("session", options.session)):
+        for name in (name for name in asked or () if name not in found and name != "label"):
+            found[name] = _for_each_trial(file, variables, signal, option, name, _GROUPS)
+    if not options.subject and not field_of(found, SUBJECT_KEYS):
+        found["subject"] = _for_each_trial(file, variables, signal, "subject", None, _GROUPS)
+    # One value for all trials tells none apart.
+    return {
+        name: values
+        for name, values in found.items()
+        if values is not None
+        and (len(values) > 1 or name in (*(options.subject or ()), *(options.session or ())))
+    }
 
 
 def _signal(file: DataFile, variables: Variables, options: ReadOptions) -> str:

@@ -8,7 +8,6 @@ from eeg_torch.data.text.sheet import Sheet, column_key
 from eeg_torch.errors import EEGTorchError
 
 LABEL_KEYS = ("label", "class", "target", "y")
-SUBJECT_KEYS = ("subject", "subjectid", "patient", "patientid", "participant", "participantid", "group")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
@@ -29,7 +28,7 @@ def column_texts(sheet: Sheet, rows: Sequence[int], width: int, *columns: int | 
 
 
 def checked_names(sheet: Sheet, rows: Sequence[int], names: list[str], kind: str) -> list[str]:
-    """Refuses two spellings of one name, which would split a class or leak a subject across folds."""
+    """Refuses control characters, and two spellings of one label, which would split a class."""
     spellings: dict[str, str] = {}
     for row, name in zip(rows, names, strict=True):
         if _CONTROL.search(name):
@@ -37,7 +36,7 @@ def checked_names(sheet: Sheet, rows: Sequence[int], names: list[str], kind: str
                 f"{sheet.place(row)} has a control character in the {kind} {name!r}. Remove it."
             )
         key = re.sub(r"(?<=\d)\.0$|\.$", "", unicodedata.normalize("NFKC", name).casefold())
-        if (first := spellings.setdefault(key, name)) != name:
+        if kind == "label" and (first := spellings.setdefault(key, name)) != name:
             raise EEGTorchError(
                 f"{sheet.place(row)} has the {kind} '{name}', and an earlier row '{first}'. "
                 "Spell them alike, or make them clearly differ."
