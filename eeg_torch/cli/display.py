@@ -40,7 +40,7 @@ def print_scores(metrics: Mapping[str, Any]) -> None:
         names["sensitivity"] += f" (positive: {metrics['positive_class']})"
     title = "Score (synthetic data)" if metrics["synthetic"] else "Score"
     rows = [(label, score(metrics[name]), interval(name)) for name, label in names.items()]
-    print_table((title, "Held out", "95% interval"), rows)
+    print_table((title, "Mean over people" if "within" in metrics else "Held out", "95% interval"), rows)
     if verdicts := metrics.get("by_subject"):
         rows = [(label, score(verdicts[name]), interval(name, verdicts)) for name, label in names.items()]
         print_table((f"By person ({verdicts['subjects']})", "Held out", "95% interval"), rows)

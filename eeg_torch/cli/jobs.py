@@ -67,10 +67,16 @@ def _train(config: Config, out: Path) -> float:
         return math.nan
     if HydraConfig.get().mode == RunMode.MULTIRUN:
         label = "Balanced accuracy (synthetic data)" if metrics["synthetic"] else "Balanced accuracy"
+        label += " within person" * ("within" in metrics)
         events = f", event F1 {score(metrics['events']['f1'])}" if "events" in metrics else ""
         print(f"{label} {metrics['balanced_accuracy']:.3f}{events}, saved in {out}", flush=True)
         return float(metrics["balanced_accuracy"])
     data, grouping = metrics["data"], metrics["grouping"]
+    if within := metrics.get("within"):
+        print(
+            f"\nWithin person: each of {within['subjects']} has a model of their own. "
+            "The scores are means over them, and do not hold for new people."
+        )
     print(
         f"\n{data['name']}: {data['rows']} rows of {data['columns']} features, "
         f"{grouping['groups']} groups by {grouping['kind']}; "

@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from eeg_torch.errors import EEGTorchError, NotFiniteError, require_int
 from eeg_torch.evaluation.folds import CrossValidation, Split, make_splits
 from eeg_torch.evaluation.grouping import Grouping
-from eeg_torch.evaluation.interval import mean_recall, tally
 from eeg_torch.evaluation.metrics import HeldOut, score_held_out
-from eeg_torch.evaluation.people import score_people
+from eeg_torch.evaluation.people import mean_balanced_accuracy, mean_over_people, score_people
 from eeg_torch.evaluation.permutations import permutation_test
 from eeg_torch.evaluation.shortcuts import find_shortcuts
 from eeg_torch.features.table import FeatureTable
@@ -71,9 +70,9 @@ def cross_validate(
         own_splits = make_splits(labels, classes, grouping, cv, seed)
         with in_subfolder(f"permutation-{number}"):
             probabilities = np.concatenate([found for found, *_ in fitted(own_rows, own_splits)])
-        held_out = labels[np.concatenate([split.held_out for split in own_splits])]
-        counts = tally(held_out, probabilities.argmax(1) == held_out, np.zeros_like(held_out))
-        return float(mean_recall(counts[0]))
+        held_out = np.concatenate([split.held_out for split in own_splits])
+        people = np.zeros_like(held_out) if grouping.units is None else grouping.units[held_out]
+        return mean_balanced_accuracy(labels[held_out], probabilities.argmax(1) == labels[held_out], people)
 
     probabilities, histories, chosen = map(list, zip(*fitted(rows, splits), strict=True))
     metrics, predictions = evaluation_of(table, labels, classes, grouping, cv, seed, splits, probabilities)
@@ -125,6 +124,8 @@ def evaluation_of(
     """The metrics and the predictions, from the probabilities of each split's held-out rows."""
     positions, lines = _gather(table, labels, grouping, splits, probabilities)
     metrics = score_held_out(lines, classes)
+    if grouping.units is not None:
+        metrics |= mean_over_people(metrics, lines, grouping.units[positions], classes)
     if table.meta.get("data") == "table":
         # Its recordings are rows gathered by their label, so a vote among them would use the answer.
         metrics["by_recording"] = None

@@ -59,8 +59,18 @@ def roc_chart(run: Results) -> Chart:
         area = run.metrics["per_class"][name]["auroc"]
         if area is None or run.metrics["positive_class"] not in (None, name):
             continue
-        is_own = (run.predictions["label"] == name).to_numpy()
-        false_positives, hits = _roc(is_own, run.predictions[f"p_{name}"].to_numpy())
+        is_own, scores = (
+            (run.predictions["label"] == name).to_numpy(),
+            run.predictions[f"p_{name}"].to_numpy(),
+        )
+        if "within" in run.metrics:
+            people = run.predictions.groupby("subject").indices.values()
+            curves = [_roc(is_own[own], scores[own]) for own in people if 0 < is_own[own].sum() < len(own)]
+            rates = np.linspace(0, 1, _ROC_STEPS + 1)
+            mean = np.mean([np.interp(rates, *curve) for curve in curves], 0)
+            false_positives, hits = np.r_[0, rates], np.r_[0, mean]
+        else:
+            false_positives, hits = _roc(is_own, scores)
         marks.append(Line(false_positives, hits, colour_of(index), width=2))
         legend.append((f"{name} (AUROC {area:.3f})", colour_of(index)))
     x, y = number_axis("False positive rate", 0, 1, 0.02), number_axis("Sensitivity", 0, 1, 0.02)
@@ -94,7 +104,11 @@ def folds_chart(run: Results) -> Chart:
         drawn += [*scores, *(bounds or ()), metrics[key]]
     x = number_axis("Score", min(*drawn, 0.95), 1)
     y = name_axis("", [SCORE_NAMES[key] for key in keys], downward=True)
-    legend = [("A fold", colour_of(0)), ("All rows", INK), ("95% interval", GREY)]
+    legend = [
+        ("A fold", colour_of(0)),
+        ("Mean over people" if "within" in metrics else "All rows", INK),
+        ("95% interval", GREY),
+    ]
     return Chart("Spread over folds", x, y, marks, legend, synthetic=run.synthetic)
 
 

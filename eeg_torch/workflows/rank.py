@@ -201,6 +201,10 @@ def _counts(runs: list[_Run]) -> NDArray[np.float64]:
     group = lines.groupby([groups[recording], lines["start_s"] * by_row]).ngroup().to_numpy()
     label, classes = pd.factorize(lines["label"])
     counts = np.zeros((group.max() + 1, len(runs), 2, len(classes)))
+    if all("within" in run.metrics for run in runs):
+        # Their scores are means over people, in which each person's class weighs the same.
+        size = lines.groupby(["run", "subject", "label"])["rows"].transform("sum")
+        lines["rows"] = lines["rows"] / size * size.median()
     np.add.at(counts, (group, lines["run"], lines["right"].astype(int), label), lines["rows"])
     return counts
 

@@ -74,6 +74,7 @@ class Run(Results):
         if "unscored" not in metrics:
             low, high = metrics["interval"]["balanced_accuracy"]
             scores = f"balanced accuracy {metrics['balanced_accuracy']:.3f} ({low:.3f} to {high:.3f})"
+            scores += " within person" * ("within" in metrics)
         data = metrics["data"]["name"] + " (synthetic)" * self.synthetic
         return f"<Run of {self.config['head']['name']} on {data}: {scores}>"
 
