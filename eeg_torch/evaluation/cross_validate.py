@@ -126,8 +126,8 @@ def evaluation_of(
     metrics = score_held_out(lines, classes)
     if grouping.units is not None:
         metrics |= mean_over_people(metrics, lines, grouping.units[positions], classes)
-    if table.meta.get("data") == "table":
-        # Its recordings are rows gathered by their label, so a vote among them would use the answer.
+    if table.meta.get("data") == "table" or (table.meta.get("cut_from") and table.meta.get("epochs")):
+        # Its recordings may be rows gathered by their label, so a vote among them would use the answer.
         metrics["by_recording"] = None
     metrics |= score_people(lines, table.rows["subject"].iloc[positions], classes)
     metrics["shortcuts"] = find_shortcuts(table, labels, grouping.ids, splits, metrics["balanced_accuracy"])

@@ -47,7 +47,8 @@ def train(x: Any = None, y: Any = None, groups: Any = None, *, progress: bool = 
 
     ``x`` is (row, channel, time) in µV, with ``sfreq`` and perhaps the names in ``channels``; or MNE Epochs,
     a list of Raws or Recordings, a FeatureTable or a path. ``y`` and ``groups`` give each one's class and
-    subject. ``keys`` are those of ``eeg-torch train``. Nothing is written without ``out`` or ``cache``.
+    subject; ``groups`` may also be a dict or DataFrame with ``subject``, ``session`` and ``run``.
+    ``keys`` are those of ``eeg-torch train``. Nothing is written without ``out`` or ``cache``.
     """
     settings = settings_of(TrainSettings, "train", keys, x, y, groups)
     with progress_bars(progress) as bars:

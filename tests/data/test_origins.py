@@ -73,7 +73,10 @@ def test_a_field_is_the_subject_under_any_usual_name(tmp_path, field):
     data = folder(tmp_path, ["P1_a.npy", "P1_b.npy", "P2_a.npy"], pattern=f"{{{field}}}_*.npy")
     in_paths = open_data_set(data).entries
     (tmp_path / "list.csv").write_text(f"path,{field}\nP1_a.npy,P1\nP1_b.npy,P1\nP2_a.npy,P2\n")
-    for entries in (in_paths, open_data_set({"name": "manifest", "root": str(tmp_path / "list.csv")}).entries):
+    for entries in (
+        in_paths,
+        open_data_set({"name": "manifest", "root": str(tmp_path / "list.csv")}).entries,
+    ):
         assert [(entry.subject, entry.fields) for entry in entries] == [("P1", {}), ("P1", {}), ("P2", {})]
 
 

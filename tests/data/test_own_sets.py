@@ -115,7 +115,7 @@ def test_a_manifest_as_people_save_it(tmp_path, content):
         ("path,label", "lists no recordings"),
         ("path,label\n,a", "line 2, has no path"),
         ("path\n1.txt\n./1.txt", "line 3, lists ./1.txt again"),
-        ("path,subject\n1.txt,S1\n2.txt,s1", "'s1', and an earlier row 'S1'"),
+        ("path,label\n1.txt,S1\n2.txt,s1", "'s1', and an earlier row 'S1'"),
         ("path,sfreq\n1.txt,fast", "line 2, column sfreq"),
         ("path,label\n1.txt,a,b", "line 2, has 3 cells"),
         ("path\nno such.txt", r"no such\.txt does not exist"),
@@ -128,7 +128,7 @@ def test_bad_manifests(tmp_path, content, message):
 
 EPOCHS = np.random.default_rng(0).integers(-400, 400, (4, 8)) / 4
 TABLE = pd.DataFrame(EPOCHS, columns=[f"X{i}" for i in range(5, 13)]).assign(
-    Label=["target", "b", "target", "target"], Subject=["01", "01", "01", "1"]
+    Label=["target", "b", "target", "target"], Subject=["01", "01", "01", "2"]
 )
 
 
@@ -151,7 +151,7 @@ def test_a_table_keeps_a_groups_rows_together(tmp_path, text, options):
     assert [(entry.subject, entry.label) for entry in entries] == [
         ("01", "target"),
         ("01", "b"),
-        ("1", "target"),
+        ("2", "target"),
     ]
     windows = cut(entries[0].open(), Windowing(), "t")
     assert (windows.signal[:, 0].tolist(), windows.start_s.tolist()) == (EPOCHS[[0, 2]].tolist(), [0, 4])

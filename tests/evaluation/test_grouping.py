@@ -81,4 +81,4 @@ def test_one_huge_group_of_twins_warns():
 
 def test_unknown_choice():
     with pytest.raises(EEGTorchError, match="Did you mean 'subject'"):
-        choose_groups(rows(), "subjects")
+        choose_groups(rows(), "subjct")

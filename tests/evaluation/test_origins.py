@@ -9,8 +9,12 @@ import pytest
 from scipy.signal import lfilter
 
 import eeg_torch as et
+from eeg_torch.evaluation.folds import CrossValidation
+from eeg_torch.evaluation.within import grouped
 
-pytestmark = pytest.mark.filterwarnings("ignore::eeg_torch.errors.EEGTorchWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::eeg_torch.errors.EEGTorchWarning", "ignore:The inplace keyword"
+)
 
 SFREQ, SECONDS = 64, 8
 INFO = mne.create_info(["C3", "C4"], SFREQ, "eeg")
@@ -95,24 +99,12 @@ def partition(*keys):
     "seeds", [range(2), pytest.param(range(2, 14), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 def test_every_form_of_a_study_gives_the_same_groups_and_a_score_at_chance(seeds, tmp_path):
-    from eeg_torch.evaluation.folds import CrossValidation
-    from eeg_torch.evaluation.within import grouped
-    from eeg_torch.workflows.keywords import settings_of
-    from eeg_torch.workflows.settings import TrainSettings
-    from eeg_torch.workflows.train import labelled_rows
-
     scores, leaky = [], []
     for seed in seeds:
         study, folder = Study.draw(seed), tmp_path / str(seed)
         folder.mkdir()
         for number, (form, given) in enumerate(study.forms(folder)):
-            keys = {
-                key: value
-                for key, value in (given | RECIPE).items()
-                if key not in ("x", "y", "groups", "progress")
-            }
-            settings = settings_of(TrainSettings, "train", keys, *map(given.get, ("x", "y", "groups")))
-            table = labelled_rows(settings).table
+            table = et.extract(**given, features=RECIPE["features"], progress=False)
             truth = study.runs.loc[study.runs.index.repeat(len(table) // len(study.runs))]
             person, session, run = truth["subject"], truth["session"], truth.index.astype(str)
             assert table.rows["label"].tolist() == truth["label"].tolist(), form
@@ -136,6 +128,5 @@ def test_every_form_of_a_study_gives_the_same_groups_and_a_score_at_chance(seeds
             table.features, table.columns, table.rows[["recording", "label", "start_s"]].assign(subject="")
         )
         leaky.append(et.train(bare, head=RECIPE["head"], cv={"folds": 3}, progress=False, report=False))
-    print(np.round(scores, 2), [run.metrics["balanced_accuracy"] for run in leaky])
     assert np.mean(scores) == pytest.approx(0.5, abs=0.07)
     assert np.mean([run.metrics["balanced_accuracy"] for run in leaky]) > 0.75
