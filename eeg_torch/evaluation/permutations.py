@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from eeg_torch.evaluation.shortcuts import CANNOT_TELL
 from eeg_torch.evaluation.timing import has_several, members_of, stretches_of, timing_of
-from eeg_torch.features.table import EVENT_FIELD, FeatureTable
+from eeg_torch.features.table import FeatureTable
 from eeg_torch.models.splits import class_counts
 
 Labels = NDArray[np.int64]
@@ -91,9 +91,8 @@ def permutation_test(
 def _sequences(table: FeatureTable, labels: Labels) -> Iterator[_Sequence]:
     timing = timing_of(table)
     is_mixed = has_several(timing.recording, labels)
-    events = pd.factorize(table.rows[EVENT_FIELD])[0] if EVENT_FIELD in table.rows else timing.rank
     kinds = [
-        (is_mixed, timing.recording, events),
+        (is_mixed, timing.recording, timing.event),
         (~is_mixed & timing.is_named & timing.is_ordered, timing.person, timing.recording),
     ]
     for chosen, ids, trials in kinds:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from eeg_torch.evaluation.origins import Origins, text_of
 from eeg_torch.features.table import FeatureTable
 
 Ids = NDArray[np.int64]
@@ -17,25 +18,24 @@ class Timing(NamedTuple):
 
     recording: Ids
     person: Ids  # rows without a subject share a number
+    event: Ids
     is_named: NDArray[np.bool_]  # whether the subject is known
     is_ordered: NDArray[np.bool_]  # whether the order of that person's recordings is known
     rank: Ids  # by person, then by recording, then by time
 
 
 def timing_of(table: FeatureTable) -> Timing:
-    rows = table.rows
-    recording, names = pd.factorize(rows["recording"].fillna(""))
-    subjects = rows["subject"].fillna("").str.strip().str.casefold()
-    person = pd.factorize(subjects)[0]
+    origins = Origins.of(table.rows, table.meta)
+    recording, person = origins.recording, np.where(origins.has_person, origins.person, -1)
     first = np.unique(recording, return_index=True)[1]
-    labels = rows["label"].to_numpy()[first]
+    names, labels = (text_of(table.rows[field]).to_numpy()[first] for field in ("recording", "label"))
     turn, is_ordered = np.zeros(len(names), np.int64), np.zeros(len(names), bool)
     for members in members_of(person[first]):
         order = _recording_order(list(names[members]), list(labels[members]), table.meta.get("data"))
         turn[members if order is None else members[order]] = np.arange(len(members))
         is_ordered[members] = order is not None
-    rank = np.lexsort((rows["start_s"].to_numpy(), turn[recording], person)).argsort()
-    return Timing(recording, person, (subjects != "").to_numpy(), is_ordered[recording], rank)
+    rank = np.lexsort((origins.start_s, turn[recording], person)).argsort()
+    return Timing(recording, person, origins.event, origins.has_person, is_ordered[recording], rank)
 
 
 def members_of(ids: Ids) -> list[Ids]:
