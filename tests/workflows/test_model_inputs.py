@@ -18,10 +18,7 @@ X[Y == 1, 0] += 30 * np.sin(np.arange(128) * np.pi * 20 / 128)
 FEATURES = {"branches": [{"measures": ["mean", "std"]}]}
 QUICK = {"features": FEATURES, "head": "lda", "cv": {"folds": 2}, "progress": False, "report": False}
 
-pytestmark = [
-    pytest.mark.filterwarnings("error::eeg_torch.errors.EEGTorchWarning"),
-    pytest.mark.filterwarnings("ignore:These epochs overlap"),
-]
+pytestmark = pytest.mark.filterwarnings("error::eeg_torch.errors.EEGTorchWarning")
 
 
 def info(names=NAMES, sfreq=128):

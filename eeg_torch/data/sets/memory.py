@@ -56,7 +56,9 @@ def open_memory(x: Any, y: Any, groups: Any, options: ReadOptions) -> DataSet:
     given = columns_given(groups, places) or _as_recorded(x, places)
     entries = []
     for number, (item, label) in enumerate(zip(items, labels, strict=True)):
-        entry = Entry(f"row{number}", partial(_open, item, options), label, cut_from=item.cut_from)
+        entry = Entry(
+            f"row{number}", partial(_open, item, options), label, cut_from=item.cut_from, epoch=item.epoch
+        )
         fields = {**item.fields, **{name: own[number] for name, own in given.items()}}
         entries.append(with_fields(entry, fields) if fields else entry)
     return DataSet(NAME, entries, label_order=tuple(order))
@@ -177,6 +179,7 @@ def _items_of(one: Any, place: int, whole: str, options: ReadOptions) -> list[_I
             event.label,
             whole,
             {name: own[at] for name, own in columns.items()},
+            event,
         )
         for at, (stretch, event) in enumerate(zip(stretches, contents.events, strict=True))
     ]
