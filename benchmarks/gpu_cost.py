@@ -3,6 +3,7 @@
 from tests import simulated_cuda  # isort: skip
 
 import argparse
+import json
 import tempfile
 import warnings
 from pathlib import Path
@@ -13,18 +14,20 @@ import eeg_torch as et
 from benchmarks.timing import print_header, print_row
 from eeg_torch.features.presets import preset_names
 from eeg_torch.parts import Pipeline, TrainerOptions, TrainingRows, training_with
+from eeg_torch.runtime.dispatch import portable_path
 
 SFREQ = 256
 CHUNK = (8, 4, 1024)
 
 
-def preset_cost(name):
+def preset_cost(name, kernels=True):
     """Of one chunk, once the filters are on the device; and the bytes moved for each byte of input."""
     x = (20 * torch.randn(CHUNK, generator=torch.Generator().manual_seed(0))).cuda()
     extractor = et.Extractor.from_preset(name, SFREQ)
-    for _ in range(2):
-        with simulated_cuda.counting() as cost:
-            extractor(x)
+    with simulated_cuda.with_kernels() if kernels else portable_path():
+        for _ in range(2):
+            with simulated_cuda.counting() as cost:
+                extractor(x)
     return cost, cost.bytes_moved / x.nbytes
 
 
@@ -51,15 +54,25 @@ def syncs_an_epoch(head):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bonn", type=Path, help="the folder of the Bonn set, for the cost of training")
+    parser.add_argument(
+        "--json", type=Path, help="write the presets' counts, with the kernels, to this file alone"
+    )
     options = parser.parse_args()
+    if options.json:
+        counts = {}
+        for name in preset_names():
+            cost, moved = preset_cost(name)
+            counts[name] = {"launches": cost.launches, "syncs": cost.syncs, "bytes_per_byte": moved}
+        options.json.write_text(json.dumps(counts, indent=1))
+        return
     print_header(
-        f"Preset, a chunk of {CHUNK}", "Launches", "Syncs", "Bytes moved for each of input", "In float64"
+        f"Preset, a chunk of {CHUNK}", "Code", "Launches", "Syncs", "Bytes for each of input", "In float64"
     )
     for name in preset_names():
-        cost, moved = preset_cost(name)
-        print_row(
-            name, cost.launches, cost.syncs, f"{moved:.0f}", f"{cost.float64_bytes / cost.bytes_moved:.0%}"
-        )
+        for code in ("torch", "kernels"):
+            cost, moved = preset_cost(name, kernels=code == "kernels")
+            wide = f"{cost.float64_bytes / cost.bytes_moved:.0%}"
+            print_row(name, code, cost.launches, cost.syncs, f"{moved:.0f}", wide)
     if options.bonn:
         print()
         print_header("train task=AB-CD-E", "Launches", "Syncs", "Arithmetic in float64")

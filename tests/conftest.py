@@ -9,6 +9,7 @@ import torch
 from hypothesis import settings
 from torch.utils._pytree import tree_leaves, tree_map_only
 
+from eeg_torch.runtime import operations
 from eeg_torch.runtime.precision import full_precision
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
@@ -82,6 +83,13 @@ def real_data():
     if not folder:
         pytest.skip("set EEG_TORCH_TEST_DATA to the folder of real EEG")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_notice_of_triton():
+    """The simulated machine lacks it unless a test asks, and the one notice would fall on any test."""
+    if "tests.simulated_cuda" in sys.modules:
+        operations._noticed.add("cuda")
 
 
 @pytest.fixture(scope="session", autouse=True)

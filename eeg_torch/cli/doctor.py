@@ -13,11 +13,12 @@ def run(arguments: list[str]) -> int:
         raise EEGTorchError(f"doctor takes only device= and out=, not '{unknown[0]}'.")
 
     from eeg_torch.cli.display import print_table
-    from eeg_torch.data.cache_folder import cache_folder
     from eeg_torch.devices import choose_device, describe_device
     from eeg_torch.files import claimed, whole_file
+    from eeg_torch.runtime.cache_folder import cache_folder
     from eeg_torch.versions import versions
     from eeg_torch.workflows.doctor import as_markdown, compare_with_cpu
+    from eeg_torch.workflows.kernel_report import kernel_tables
     from eeg_torch.workflows.progress import progress_bars
 
     device = choose_device(devices[-1] if devices else "auto")
@@ -30,8 +31,9 @@ def run(arguments: list[str]) -> int:
         if outs and out.exists():
             raise EEGTorchError(f"{out} exists already. Name another file with out=.")
         with progress_bars() as progress:
+            kernels = kernel_tables(device, progress)
             checks = compare_with_cpu(device, progress)
-        table = as_markdown(checks, {"device": describe_device(device), **versions()})
+        table = as_markdown(checks, {"device": describe_device(device), **versions()}) + f"\n{kernels}"
         print(f"\n{table}")
         with whole_file(out) as draft:
             draft.write_text(table, "utf-8")

@@ -109,7 +109,7 @@ def _intervals(
 
 
 def _share(
-    sums: NDArray[np.float64], counts: NDArray[Any], sides: int = 1, most_trials: float | None = None
+    sums: NDArray[Any], counts: NDArray[Any], sides: int = 1, most_trials: float | None = None
 ) -> _Share:
     """The mean over strata, such as classes, of each one's mean row. Both arrays are (group, stratum).
 

@@ -15,8 +15,8 @@ import xxhash
 from filelock import FileLock
 from numpy.typing import NDArray
 
-from eeg_torch.data.cache_folder import cache_folder
 from eeg_torch.errors import require_flag, warn
+from eeg_torch.runtime.cache_folder import cache_folder
 
 Stored = tuple[dict[str, Any], Mapping[str, NDArray[Any]]]  # facts as JSON, and arrays
 

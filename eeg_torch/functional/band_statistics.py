@@ -12,7 +12,7 @@ from eeg_torch.functional.statistics import of_windows, window_statistics
 from eeg_torch.functional.tunable_q import tunable_q_bands
 from eeg_torch.functional.wavelet_transform import wavelet_bands
 from eeg_torch.functional.window import Window, split_windows
-from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.dispatch import needs_gradient, use_cpu_path
 from eeg_torch.runtime.filter_banks import FilterBank, MaskBank, TunableQBank
 from eeg_torch.runtime.operations import operation
 
@@ -32,18 +32,30 @@ def band_statistics(x: Tensor, bank: FilterBank, windows: int, names: Sequence[s
 def statistics_of(bands: Sequence[Tensor], windows: int, names: Sequence[str]) -> Tensor:
     """(row, channel, band, window, statistic), from bands of (row, channel, time) and of any lengths."""
     runs = [list(run) for _, run in groupby(bands, Tensor.size)]
-    if use_cpu_path(bands[0]):
-        parts = [_in_one_chunk(_stacked(run, 2), windows, names) for run in runs]
-        return torch.cat(parts, 2) if len(parts) > 1 else parts[0]
+    if not (use_cpu_path(bands[0]) or window_statistics.has_gpu_kernel(bands[0])):
+        return _joined(runs, windows, names)
+    parts = []
+    for x in (_stacked(run, 2) for run in runs):
+        found = window_statistics.by_kernel(x, windows, names)
+        # The extractor has cut its chunks already.
+        parts.append(of_windows(split_windows(x, windows).contiguous(), names) if found is None else found)
+    return torch.cat(parts, 2) if len(parts) > 1 else parts[0]
+
+
+def _joined(runs: list[list[Tensor]], windows: int, names: Sequence[str]) -> Tensor:
     split = [[split_windows(band, windows).transpose(1, 2) for band in run] for run in runs]
     return joined_statistics([Window(_stacked(run, 1)) for run in split], names).movedim(3, 1)
 
 
-def _in_one_chunk(x: Tensor, windows: int, names: Sequence[str]) -> Tensor:
-    """The extractor has cut its chunks already."""
-    found = window_statistics.by_kernel(x, windows, names)
-    return of_windows(split_windows(x, windows).contiguous(), names) if found is None else found
-
-
 def _stacked(parts: list[Tensor], dim: int) -> Tensor:
-    return torch.stack(parts, dim) if len(parts) > 1 else parts[0].unsqueeze(dim)
+    """Without a copy where the parts are evenly spaced views of one tensor, as bands often are."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first.unsqueeze(dim)
+    step = parts[1].storage_offset() - first.storage_offset()
+    places = [(part.untyped_storage().data_ptr(), part.stride(), part.storage_offset()) for part in parts]
+    even = [(*places[0][:2], first.storage_offset() + step * index) for index in range(len(parts))]
+    if step < 0 or places != even or needs_gradient(first):
+        return torch.stack(parts, dim)
+    shape, strides = list(first.shape), list(first.stride())
+    return first.as_strided([*shape[:dim], len(parts), *shape[dim:]], [*strides[:dim], step, *strides[dim:]])

@@ -9,12 +9,8 @@ from torch import Tensor
 
 from eeg_torch.functional.window import Window
 from eeg_torch.runtime.dispatch import use_cpu_path
+from eeg_torch.runtime.mode_rule import FINEST_STEP, LONGER_THAN_CHANCE, NEIGHBOURS, OFF_THE_GRID
 from eeg_torch.runtime.operations import operation
-
-_NEIGHBOURS = 48  # of the most frequent value, in sorted order
-_FINEST_STEP = 2**-20  # as a share of the largest magnitude: eight times the rounding of float32
-_OFF_THE_GRID = 0.08  # in steps, on average; values without a grid give 0.25
-_LONGER_THAN_CHANCE = 5
 
 
 def mode(window: Window) -> Tensor:
@@ -51,13 +47,13 @@ def _unless_by_chance(ordered: Tensor, first: Tensor, repeats: Tensor) -> Tensor
     value = ordered.gather(-1, first.clamp(max=length - 1)).squeeze(-1)  # a NaN is found past the end
     if length < 2:
         return value
-    count = min(length, _NEIGHBOURS)
+    count = min(length, NEIGHBOURS)
     start = (first - count // 2).clamp(0, length - count).unsqueeze(-1).expand(*value.shape, 1, count)
     gaps = ordered.detach().unfold(-1, count, 1).gather(-2, start).squeeze(-2).diff()
     step = gaps.masked_fill(gaps == 0, torch.inf).amin(-1)
     steps = gaps.div_(step.unsqueeze(-1))
-    is_on_grid = torch.linalg.vector_norm(steps - steps.round(), 1, -1) < _OFF_THE_GRID * (count - 1)
-    is_plateau = repeats.squeeze(-1) >= min(_LONGER_THAN_CHANCE, length / 8)
-    is_resolved = step > _FINEST_STEP * torch.maximum(-smallest, ordered[..., -1])
+    is_on_grid = torch.linalg.vector_norm(steps - steps.round(), 1, -1) < OFF_THE_GRID * (count - 1)
+    is_plateau = repeats.squeeze(-1) >= min(LONGER_THAN_CHANCE, length / 8)
+    is_resolved = step > FINEST_STEP * torch.maximum(-smallest, ordered[..., -1])
     is_real = (_is_whole(value) & _is_whole(smallest)) | (is_resolved & (is_on_grid | is_plateau))
     return torch.where(is_real, value, smallest)

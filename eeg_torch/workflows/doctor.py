@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
@@ -152,13 +152,13 @@ def _network_check(steps: list[Spec], head: str, columns: list[str]) -> Callable
 
 
 def _check(work: _Work, device: torch.device) -> Check:
-    expected, cpu_rate = _timed(work.run, work.rows)
+    expected, cpu_rate = timed(work.run, work.rows)
     try:
         if device.type == "cuda":
             with suppress(AttributeError, RuntimeError):  # not every allocator keeps statistics
                 torch.cuda.reset_peak_memory_stats(device)
-        with portable_path():
-            found, device_rate = _timed(work.run, work.rows.to(device))
+        with portable_path() if device.type == "cpu" else nullcontext():
+            found, device_rate = timed(work.run, work.rows.to(device))
     except (RuntimeError, TypeError, ValueError, IndexError) as error:  # the report names it, and goes on
         return Check(work.name, str(error).partition("\n")[0], cpu_rate=cpu_rate)
     magnitude = expected.abs().mean(0)
@@ -169,7 +169,8 @@ def _check(work: _Work, device: torch.device) -> Check:
     return Check(work.name, fault, difference, cpu_rate, device_rate, peak_mb)
 
 
-def _timed(run: Callable[[Tensor], Tensor], rows: Tensor) -> tuple[Tensor, float]:
+def timed(run: Callable[[Tensor], Tensor], rows: Tensor) -> tuple[Tensor, float]:
+    """The result, and the rows a second."""
     run(rows)  # builds filters and plans
     if rows.is_cuda:
         torch.cuda.synchronize(rows.device)

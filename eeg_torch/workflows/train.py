@@ -26,6 +26,7 @@ from eeg_torch.models.overflow import naming_overflow
 from eeg_torch.report.results import Results
 from eeg_torch.report.training import training_report
 from eeg_torch.runtime.memory import budget_mb
+from eeg_torch.runtime.operations import kernels_used
 from eeg_torch.versions import versions
 from eeg_torch.workflows.budget import keeps_to_its_budget
 from eeg_torch.workflows.fine_tuning import start_of, trained_on
@@ -67,6 +68,11 @@ def run_train(settings: TrainSettings, progress: Progress = no_progress) -> Run:
 
 
 def _trained(settings: TrainSettings, progress: Progress) -> Run:
+    with kernels_used() as kernels:
+        return _scored_and_fitted(settings, progress, kernels)
+
+
+def _scored_and_fitted(settings: TrainSettings, progress: Progress, kernels: set[str]) -> Run:
     timings: dict[str, float] = {}
     with _timed(timings, "features_s"), importing_meanwhile(_SLOW_TO_IMPORT, progress) as told:
         rows = labelled_rows(settings, told)
@@ -79,7 +85,12 @@ def _trained(settings: TrainSettings, progress: Progress) -> Run:
             model, of_model = rows.fit(settings.pipeline, settings.seed)
     model.notes |= notes
 
-    metrics = evaluation.metrics | _circumstances(rows) | {"timings": timings} | of_model
+    metrics = (
+        evaluation.metrics
+        | _circumstances(rows)
+        | {"timings": timings, "kernels": sorted(kernels)}
+        | of_model
+    )
     if model.pipeline.chosen:
         metrics["tuning"] = {"per_fold": evaluation.chosen, "model": model.pipeline.chosen}
     if any(evaluation.histories):

@@ -16,20 +16,25 @@ def costs(sim):
 
 
 @pytest.mark.parametrize(
-    ("name", "most_launches", "most_bytes"),
+    ("name", "kernels", "most_launches", "most_bytes"),
     [
-        ("bank", 1200, 3400),
-        ("douglas_peucker", 1300, 1000),
-        ("dwt", 69, 30),
-        ("fft_bands", 35, 90),
-        ("iterative_filtering", 550, 2500),
-        ("mne_features", 1100, 5000),
-        ("srs", 70, 800),
-        ("tqwt", 100, 50),
+        ("bank", True, 150, 200),
+        ("dwt", True, 35, 16),
+        ("mne_features", True, 700, 1000),
+        ("srs", True, 40, 250),
+        ("tqwt", True, 60, 22),
+        ("bank", False, 1200, 3400),
+        ("douglas_peucker", False, 1300, 1000),
+        ("dwt", False, 69, 30),
+        ("fft_bands", False, 35, 90),
+        ("iterative_filtering", False, 550, 2500),
+        ("mne_features", False, 1100, 5000),
+        ("srs", False, 70, 800),
+        ("tqwt", False, 100, 50),
     ],
 )
-def test_a_chunk_of_each_preset(costs, name, most_launches, most_bytes):
-    cost, moved = costs.preset_cost(name)
+def test_a_chunk_of_each_preset(costs, name, kernels, most_launches, most_bytes):
+    cost, moved = costs.preset_cost(name, kernels)
     assert cost.launches <= most_launches and moved <= most_bytes
 
 

@@ -12,7 +12,7 @@ import torch
 import eeg_torch as et
 from eeg_torch.features.presets import preset_names
 from eeg_torch.models.base import HEADS
-from eeg_torch.workflows import doctor
+from eeg_torch.workflows import doctor, kernel_report
 
 
 @pytest.fixture
@@ -109,8 +109,12 @@ def test_reproduce(both, real_data):
 
 def test_doctor_writes_a_line_for_each_preset_and_head(sim, cli, monkeypatch):
     monkeypatch.setattr(doctor, "compare_with_cpu", partial(doctor.compare_with_cpu, rows=48))
+    monkeypatch.setattr(kernel_report, "_SHAPE", (2, 2, 512))
     assert "| head=svm | ok |" in cli("doctor").out
-    lines = [line.split(" | ") for line in Path("eeg-torch-doctor.md").read_text().splitlines()[4:]]
+    _, checks, kernels, _, speeds = Path("eeg-torch-doctor.md").read_text().split("\n\n")
+    assert kernels.count("| no | Triton cannot be imported") == 5
+    assert speeds.count("| torch code |") == len(preset_names()) and "fails" not in speeds
+    lines = [line.split(" | ") for line in checks.splitlines()[2:]]
     expected = {*(f"features={name}" for name in preset_names()), *(f"head={name}" for name in HEADS)}
     assert {line[0][2:] for line in lines} == expected | {"transforms", "steps"}
     assert all(line[1] == "ok" and float(line[3]) > 0 and float(line[4][:-1]) >= 0 for line in lines)

@@ -12,11 +12,11 @@ import pytest
 import torch
 import yaml
 
-from eeg_torch.data.cache_folder import cache_folder
 from eeg_torch.data.sets import bonn, open_data_set
 from eeg_torch.data.task import apply_task
 from eeg_torch.data.windows import Windowing, cut
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning
+from eeg_torch.runtime.cache_folder import cache_folder
 
 CONFIGS = Path(__file__).parents[2] / "conf" / "data"
 SMALL_BONN = [

@@ -19,6 +19,7 @@ from eeg_torch.functional.window import Window
 from eeg_torch.models import solving
 from eeg_torch.models.heads.neighbours import nearest_neighbours
 from eeg_torch.models.scaling import class_moments
+from eeg_torch.runtime.cuda.table import awkward_signals
 from eeg_torch.runtime.operations import OPERATIONS
 from tests.functional.contract import noise
 
@@ -26,11 +27,7 @@ LENGTHS = (1, 2, 3, 5, 6, 13, 64, 131, 257, 1366, 2100)
 
 
 def awkward(samples, dtype):
-    """Noise, whole numbers, a large offset, volts, a flat row, a flat stretch, one spike, and NaN."""
-    x = 20 * noise(8, samples, dtype=dtype)
-    x[1], x[2], x[3], x[4] = x[1].round(), x[2] + 1e4, x[3] * 1e-6, 3.3
-    x[5, : samples // 2], x[6, samples // 3], x[7, samples // 2] = 0, 1e4, torch.nan
-    return x
+    return awkward_signals(samples).to(dtype)
 
 
 def measure(name, **options):

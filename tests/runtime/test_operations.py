@@ -12,8 +12,9 @@ import eeg_torch as et
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning
 from eeg_torch.runtime import operations
 from eeg_torch.runtime.cpu import compiler, sums, wavelets
+from eeg_torch.runtime.cpu.table import KERNELS
 from eeg_torch.runtime.dispatch import choosing_kernels, portable_path
-from eeg_torch.runtime.operations import KERNELS, OPERATIONS
+from eeg_torch.runtime.operations import OPERATIONS
 from tests.functional.contract import noise
 from tests.runtime.callers import CALLERS, LENGTHS, WITHOUT_NAN, awkward
 
@@ -34,7 +35,7 @@ def assert_alike(found, expected, tolerance):
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
 @pytest.mark.parametrize(
     "kernel",
-    [kernel for own in KERNELS["cpu"].values() for kernel in own],
+    [kernel for own in KERNELS.values() for kernel in own],
     ids=lambda kernel: f"{kernel.__module__.split('.', 3)[-1]}.{kernel.__name__}",
 )
 def test_a_kernel_equals_its_torch_code(kernel, dtype, monkeypatch):
@@ -54,7 +55,7 @@ def test_a_kernel_equals_its_torch_code(kernel, dtype, monkeypatch):
             served.append(samples)
         return found
 
-    monkeypatch.setitem(KERNELS["cpu"], name, [compared])
+    monkeypatch.setitem(KERNELS, name, [compared])
     for samples in LENGTHS:
         x = awkward(samples, dtype)
         with suppress(EEGTorchError):  # The signal is too short.
@@ -65,8 +66,8 @@ def test_a_kernel_equals_its_torch_code(kernel, dtype, monkeypatch):
 @pytest.fixture
 def kernels_used(monkeypatch):
     used = set()
-    for name, kernels in KERNELS["cpu"].items():
-        monkeypatch.setitem(KERNELS["cpu"], name, [lambda *_, name=name: used.add(name), *kernels])
+    for name, kernels in KERNELS.items():
+        monkeypatch.setitem(KERNELS, name, [lambda *_, name=name: used.add(name), *kernels])
     return used
 
 
@@ -115,6 +116,7 @@ def test_without_a_compiler_the_torch_code_runs_after_one_notice(monkeypatch):
     x = noise(3, 500, dtype=torch.float64)
     expected = et.functional.window_stats(x), et.functional.dwt(x)
     monkeypatch.setattr(operations, "_failed", set())
+    monkeypatch.setattr(operations, "_noticed", set())
     monkeypatch.setattr(compiler, "compile_lazily", lambda *_: 1 / 0)
     for loop in (sums._summarise, wavelets._split):
         monkeypatch.setattr(loop, "compiled", None)

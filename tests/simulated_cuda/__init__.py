@@ -13,16 +13,20 @@ It cannot show time, the rounding or launch limits of real kernels, library work
 races between streams, cuDNN or NCCL. A launch is one operator, so the count is a lower bound.
 """
 
+import sys
 import warnings
 
 from tests.simulated_cuda.library import live_bytes, set_memory, settings
 
 # isort: split
 from tests.simulated_cuda.costs import counting
+from tests.simulated_cuda.interpreter import with_kernels, with_triton
 from tests.simulated_cuda.kernels import register_kernels
 from tests.simulated_cuda.runtime import patch_torch_cuda
 
-__all__ = ["counting", "live_bytes", "set_memory", "settings"]
+__all__ = ["counting", "live_bytes", "set_memory", "settings", "with_kernels", "with_triton"]
+
+sys.modules["triton"] = None
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")

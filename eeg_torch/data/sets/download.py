@@ -5,8 +5,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from eeg_torch.data.cache_folder import cache_folder
 from eeg_torch.errors import EEGTorchError
+from eeg_torch.runtime.cache_folder import cache_folder
 
 _TIMEOUT_S = 30
 

@@ -1,4 +1,4 @@
-"""Where downloads and cached features are kept."""
+"""Where downloads, cached features and the verdicts on GPU kernels are kept."""
 
 import os
 from pathlib import Path
