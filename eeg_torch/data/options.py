@@ -46,6 +46,8 @@ class ReadOptions:
     # These two change no sample, so they are no part of ``text``.
     subject: Sequence[str] | None = field(default=None, repr=False)  # the fields that name the person
     session: Sequence[str] | None = field(default=None, repr=False)  # likewise
+    # Other columns or variables beside trials that a verb needs, such as that of cv.group. It is no key.
+    further: Sequence[str] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if self.sfreq is not None:

@@ -71,7 +71,7 @@ def looks_like_a_subject(field: str) -> bool:
 
 def fields_of_origin(names: Iterable[str], options: ReadOptions) -> list[str]:
     """Among the columns or variables beside some trials, those that say where each comes from."""
-    asked = map(column_key, [*(options.subject or ()), *(options.session or ())])
+    asked = map(column_key, [*(options.subject or ()), *(options.session or ()), *options.further])
     keys = {*SUBJECT_KEYS, *SESSION_KEYS, *RUN_KEYS, *asked}
     return [name for name in names if column_key(name) in keys]
 

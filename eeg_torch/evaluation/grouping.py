@@ -72,7 +72,8 @@ def choose_groups(
     if "subject" in kind.split("+"):
         ids = merged(ids, subjects)
     if group not in GROUP_CHOICES:
-        ids = merged(ids, _by_field(rows, group, origins, folds))
+        values = _by_field(rows, group, origins, folds)
+        ids = merged(_stretches(origins, values), values)
     twin_summary = None
     if twins is not None and ("twins" in kind.split("+") or (kind == "subject" and check_subjects)):
         found = twins()
@@ -147,6 +148,15 @@ def _by_field(rows: pd.DataFrame, name: str, origins: Origins, folds: int) -> ND
     if name == "session" and origins.has_person.all() and ids.max() + 1 < folds:
         return origins.session
     return ids
+
+
+def _stretches(origins: Origins, values: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The recordings, cut where a field changes; but whole if a value comes back, as its rows then mingle."""
+    order = np.lexsort((origins.start_s, origins.recording))
+    pairs = pd.DataFrame({"recording": origins.recording[order], "value": values[order]})
+    firsts = pairs[pairs.ne(pairs.shift()).any(axis=1)]
+    is_mingled = np.isin(origins.recording, firsts["recording"][firsts.duplicated()])
+    return pd.factorize(origins.recording * (values.max() + 2) + np.where(is_mingled, 0, values + 1))[0]
 
 
 def _joined(names: pd.Series, ids: NDArray[np.int64]) -> list[list[str]]:

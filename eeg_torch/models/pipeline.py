@@ -211,7 +211,7 @@ def _require_verdicts(probabilities: Tensor) -> None:
     has_verdict = probabilities.isfinite().all(1) & probabilities.any(1)
     if not has_verdict.all():
         row = int((~has_verdict).nonzero()[0])
-        raise EEGTorchError(
+        raise NotFiniteError(
             f"The model gives no finite probabilities that add up to one for row {row} (counted from 0), but "
             f"{probabilities[row].tolist()}. Its file may be damaged, its training may have diverged, or the "
             "row may lie far outside all that it was trained on."

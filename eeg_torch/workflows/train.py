@@ -115,7 +115,9 @@ def labelled_rows(settings: TrainSettings, progress: Progress = no_progress) -> 
     if isinstance(settings.data, StoredRows):
         rows = labelled_table(settings.data.open(), task, cv, job)
     elif settings.detection is None:
-        rows = labelled_recordings(settings.data.open(), task, settings.method, cv, job, join)
+        rows = labelled_recordings(
+            settings.data.open(further=[cv.group]), task, settings.method, cv, job, join
+        )
     else:
         data_set, reads_signal = settings.data.open(), isinstance(settings.pipeline().head, SignalHead)
         rows = labelled_windows(

@@ -130,3 +130,23 @@ def test_every_form_of_a_study_gives_the_same_groups_and_a_score_at_chance(seeds
         leaky.append(et.train(bare, head=RECIPE["head"], cv={"folds": 3}, progress=False, report=False))
     assert np.mean(scores) == pytest.approx(0.5, abs=0.07)
     assert np.mean([run.metrics["balanced_accuracy"] for run in leaky]) > 0.75
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_folds_follow_any_column_of_the_metadata_whose_rows_do_not_mingle(is_stored, tmp_path):
+    place = np.arange(40)
+    signals = 2e-5 * np.random.default_rng(0).standard_normal((40, 2, 64))
+    metadata = pd.DataFrame({"day": place // 10, "picture": place // 2 % 4})
+    events, info = (
+        np.c_[200 + 130 * place, 0 * place, 1 + place % 2],
+        mne.create_info(["C3", "C4"], 64, "eeg"),
+    )
+    x = mne.EpochsArray(signals, info, events, metadata=metadata, verbose="error")
+    keys = {"features": "stats", "head": "ridge", "progress": False, "report": False}
+    if is_stored:
+        x.save(tmp_path / "x-epo.fif", verbose="error")
+        x, keys["epochs"] = tmp_path / "x-epo.fif", {"events": ["1", "2"]}
+    folds = et.train(x, cv={"group": "day", "folds": 4}, **keys).predictions["fold"]
+    assert folds.nunique() == 4 and (folds.to_numpy().reshape(4, 10).std(1) == 0).all()
+    with pytest.raises(et.EEGTorchError, match="group"):
+        et.train(x, cv={"group": "picture", "folds": 4}, **keys)

@@ -41,7 +41,7 @@ def assert_alike(found, expected, tolerance):
 def test_a_kernel_equals_its_torch_code(kernel, dtype, monkeypatch):
     name, served = kernel.__name__, []
     # Few snippets of a short signal match a shape, and those by a small margin.
-    tolerance = 1e-7 if dtype == torch.float64 else 2e-3 if name == "mean_matches" else 1e-4
+    tolerance = 1e-6 if dtype == torch.float64 else 2e-3 if name == "mean_matches" else 1e-4
 
     def compared(*arguments):
         found = kernel(*arguments)

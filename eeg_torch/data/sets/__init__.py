@@ -61,7 +61,7 @@ class DataChoice:
         name = config["name"] if opener else require_choice("data set", config.get("name"), _OPENERS)
         opener, config = opener or _OPENERS[name], under_first_names(f"data {name}", config, {})
         own = list(inspect.signature(opener).parameters)[1:]
-        shared = [option.name for option in fields(ReadOptions) if option.name not in own]
+        shared = [option.name for option in fields(ReadOptions) if option.name not in (*own, "further")]
         given = {key: value for key, value in config.items() if key != "name" and value is not None}
         labels = given.pop("seizure_labels", None)
         for key in given:
