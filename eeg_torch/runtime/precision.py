@@ -1,8 +1,10 @@
 """Full precision, whatever the caller's TF32 and autocast settings."""
 
 import threading
+import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from functools import cache
 from typing import Any
 
 import torch
@@ -31,10 +33,7 @@ def full_precision() -> Iterator[None]:
             _turn_tf32_off()
         _entered += 1
     try:
-        with ExitStack() as stack:
-            for device_type in ("cpu", "cuda"):
-                if torch.is_autocast_enabled(device_type):
-                    stack.enter_context(torch.autocast(device_type, enabled=False))
+        with without_autocast("cpu"), without_autocast("cuda"):
             yield
     finally:
         with _lock:
@@ -43,7 +42,22 @@ def full_precision() -> Iterator[None]:
                 _undo.close()
 
 
+def without_autocast(device_type: str) -> AbstractContextManager[Any]:
+    """For a network's powers and logarithms. A cast is not enough, since autocast undoes it in a product."""
+    is_on = device_type in ("cpu", "cuda") and torch.is_autocast_enabled(device_type)
+    return torch.autocast(device_type, enabled=False) if is_on else nullcontext()
+
+
+@cache
+def _spend_the_deprecation_warning() -> None:
+    """Torch 2.9 warns once in a process, at the first use of an older switch, be it ours or Lightning's."""
+    with warnings.catch_warnings(), suppress(RuntimeError):
+        warnings.filterwarnings("ignore", ".*TF32")
+        torch.get_float32_matmul_precision()
+
+
 def _turn_tf32_off() -> None:
+    _spend_the_deprecation_warning()
     for operation in _OPERATIONS:
         _undo.callback(_restore, operation, operation.fp32_precision)
     # Torch raises when its older switches disagree with `fp32_precision`, so they move together.

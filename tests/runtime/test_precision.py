@@ -1,9 +1,11 @@
 import threading
+import warnings
 
 import pytest
 import torch
 from torch import backends
 
+from eeg_torch.runtime import precision
 from eeg_torch.runtime.precision import full_precision
 
 OPERATIONS = [backends.cuda.matmul, backends.cudnn.conv, backends.mkldnn.matmul, backends.mkldnn.conv]
@@ -97,3 +99,18 @@ def test_the_last_thread_out_restores_the_settings():
     thread.join()
     assert full_while_held
     assert settings() == before
+
+
+def test_torch_2_9_does_not_warn_of_its_older_switches(monkeypatch, recwarn):
+    read, unsaid = torch.get_float32_matmul_precision, ["Please use the new API settings to control TF32"]
+
+    def warning_once():
+        if unsaid:
+            warnings.warn(unsaid.pop(), stacklevel=1)
+        return read()
+
+    monkeypatch.setattr(torch, "get_float32_matmul_precision", warning_once)
+    precision._spend_the_deprecation_warning.cache_clear()
+    with full_precision():
+        assert is_full()
+    assert not unsaid and not recwarn

@@ -1,6 +1,8 @@
 """What the heads that train by gradient descent share. Prediction needs no Lightning."""
 
+import gc
 from collections.abc import Mapping
+from functools import cache
 from typing import Self
 
 import torch
@@ -51,6 +53,8 @@ class NetworkHead(Head):
         from eeg_torch.models.networks.training import train_network
 
         device = rows.features.device
+        if device.type == "cuda":
+            _collect_after_import()
         sizes = (rows.features.shape[1], rows.n_channels, rows.n_classes)
         with torch.inference_mode(False), torch.enable_grad(), seeded(rows.seed, device):
             network = self.build_network(*sizes).to(rows.features.dtype)
@@ -80,6 +84,8 @@ class NetworkHead(Head):
             return features.new_zeros(0, len(self.present))
         # With gradients on, torch's LSTM takes its training kernel, which rounds differently.
         with torch.set_grad_enabled(torch.is_grad_enabled() and features.requires_grad):
+            if torch.is_grad_enabled() and features.is_cuda:
+                _allow_backward(self.network)
             logits = in_chunks(self.network, features, bytes_each=self.bytes_per_row(features.shape[1]))
         return softmax_over(logits, self.present)
 
@@ -100,6 +106,20 @@ class NetworkHead(Head):
         self.network = network.eval().requires_grad_(False)
         self.register_buffer("sizes", sizes)
         self.register_buffer("present", present)
+
+
+@cache
+def _collect_after_import() -> None:
+    """Importing Lightning leaves frames in a cycle. They lead to the first fit's, and would keep its rows."""
+    gc.collect()
+
+
+def _allow_backward(network: nn.Module) -> None:
+    """cuDNN's recurrent layers give gradients only in training mode. Without dropout it computes the same."""
+    for layer in network.modules():
+        if isinstance(layer, nn.RNNBase):
+            layer.dropout = 0.0
+            layer.train()
 
 
 def validation_split(rows: TrainingRows, share: float) -> tuple[TrainingRows, TrainingRows | None]:

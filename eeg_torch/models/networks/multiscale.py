@@ -8,6 +8,7 @@ from torch.nn import functional
 
 from eeg_torch.errors import require_int, require_number
 from eeg_torch.models.networks.registered import register_network
+from eeg_torch.runtime.precision import without_autocast
 
 _TAPS = 11
 _SLOWEST_RATE, _FASTEST_RATE = 8, 300
@@ -54,21 +55,24 @@ class Multiscale(nn.Module):
         )
 
     def forward(self, x: Tensor) -> Tensor:
+        # In float16 a seizure's power overflows, and so do the gradients of a quiet row's filters.
+        with without_autocast(x.device.type):
+            features = self._statistics(x.to(self.spatial.dtype))
+        self.norm.train(self.norm.training and len(features) > 1)  # one row has no variance
+        return self.classify(self.norm(features))
+
+    def _statistics(self, x: Tensor) -> Tensor:
         x, pooled = functional.avg_pool1d(x, 2**self.skipped), []
         for scale, kernels in enumerate(self.spatial * self.temporal):
             x = functional.avg_pool1d(x, 4, 2, 1) if scale else x
             # On the slope, an error in a fast filter lets less of the far stronger slow rhythms through.
-            y = functional.conv1d(x.diff(), kernels, stride=1 if scale else 2, padding=1).to(
-                self.spatial.dtype
-            )
+            y = functional.conv1d(x.diff(), kernels, stride=1 if scale else 2, padding=1)
             sizes, steps = y.abs(), y.shape[-1]
             level, power = sizes.mean(-1) + 1e-4, torch.linalg.vecdot(y, y) / steps + 1e-8
             peaks = (y.max(-1).values / level).asinh(), (y.min(-1).values / level).asinh()
             lean = torch.linalg.vecdot(y, sizes) / steps / power
             pooled += [level.log(), (power / level**2).log(), lean, *peaks]
-        features = torch.cat(pooled, 1)
-        self.norm.train(self.norm.training and len(features) > 1)  # one row has no variance
-        return self.classify(self.norm(features))
+        return torch.cat(pooled, 1)
 
 
 register_network("multiscale", Multiscale, crop_s=6.0, validation=0.0, learning_rate=0.01, weight_decay=0.05)

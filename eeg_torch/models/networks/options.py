@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
@@ -117,6 +118,11 @@ class TrainerOptions:
         )
 
     def check_device(self, device: torch.device) -> None:
+        if self.devices > 1 and sys.platform == "win32":
+            raise EEGTorchError(
+                f"trainer.devices={self.devices} does not work on Windows, which has no NCCL and no loopback "
+                "interface of a fixed name. Use trainer.devices=1, or run under WSL 2."
+            )
         if device.type != "cuda":
             if self.precision == "16-mixed":
                 raise EEGTorchError("trainer.precision=16-mixed needs a GPU. Use auto or bf16-mixed.")

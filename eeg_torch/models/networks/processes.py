@@ -67,7 +67,7 @@ def _run_rank(rank: int, count: int, device: torch.device, threads: int, folder:
     store = torch.distributed.FileStore(str(folder / "rendezvous"), count)
     threading.Thread(target=_end_with_parent, args=[folder], daemon=True).start()
     torch.set_num_threads(threads)
-    loopback = "lo" if _ON_LINUX else "lo0"
+    loopback = "lo" if _ON_LINUX else "lo0"  # as macOS names it; Windows is refused earlier
     os.environ.update(
         LOCAL_RANK=str(rank), NODE_RANK="0", GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback
     )

@@ -10,6 +10,7 @@ from torch.nn import functional
 
 from eeg_torch.errors import require_int, require_number
 from eeg_torch.models.networks.registered import register_network
+from eeg_torch.runtime.precision import without_autocast
 
 
 def _samples(option: str, seconds: float, sfreq: float, most: int) -> int:
@@ -102,11 +103,12 @@ class Shallow(nn.Module):
         self.classify = nn.Linear(filters * ((steps - pool) // stride + 1), n_classes)
 
     def forward(self, x: Tensor) -> Tensor:
-        filtered = functional.conv1d(
-            x, self.spatial.mT @ self.temporal[:, 0], self.spatial.sum(2) @ self.bias
-        )
-        power = self.pool(self.norm(filtered).square())
-        return self.classify(self.dropout(power.clamp(min=1e-6).log()).flatten(1))
+        # The logarithm of a quiet row's power magnifies the filters' rounding, and their gradients.
+        with without_autocast(x.device.type):
+            kernels, bias = self.spatial.mT @ self.temporal[:, 0], self.spatial.sum(2) @ self.bias
+            filtered = functional.conv1d(x.to(kernels.dtype), kernels, bias)
+            log_power = self.pool(self.norm(filtered).square()).clamp(min=1e-6).log()
+        return self.classify(self.dropout(log_power).flatten(1))
 
 
 register_network("eegnet", EEGNet)

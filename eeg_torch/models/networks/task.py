@@ -35,6 +35,8 @@ class Outcome:
     best_epoch: int = 0
     best_state: dict[str, Tensor] = field(default_factory=dict)
     finished: bool = False
+    diverged: bool = False  # it ended on an epoch whose loss was not finite, which the history lacks
+    loss_scale: float = 1.0  # at the end; under float16 it halves at each step that overflows and is skipped
 
 
 class NetworkTask(LightningModule):
@@ -120,7 +122,7 @@ class NetworkTask(LightningModule):
         for logger in self.loggers:
             logger.log_metrics(scores, step=epoch)
         loss = scores.get("validation_loss", scores["train_loss"])
-        diverged = not all(map(math.isfinite, scores.values()))
+        diverged = outcome.diverged = not all(map(math.isfinite, scores.values()))
         if not diverged:
             for name, score in scores.items():
                 outcome.history.setdefault(name, []).append(score)
@@ -130,6 +132,8 @@ class NetworkTask(LightningModule):
                 outcome.best_state = {name: tensor.clone() for name, tensor in state.items()}
         last_epoch = min(outcome.best_epoch + self.schedule.patience, self.schedule.max_epochs - 1)
         outcome.finished = self.trainer.should_stop = diverged or epoch >= last_epoch
+        if outcome.finished and (scaler := getattr(self.trainer.precision_plugin, "scaler", None)):
+            outcome.loss_scale = scaler.get_scale()
 
     def let_go(self) -> None:
         """Of all that is on the device. Lightning's circular references keep the task until a collection."""

@@ -19,7 +19,7 @@ from pytorch_lightning.utilities.exceptions import SIGTERMException
 from torch import Tensor, nn
 from torch.utils._pytree import tree_map_only
 
-from eeg_torch.errors import EEGTorchError, NotFiniteError, library_faults
+from eeg_torch.errors import EEGTorchError, NotFiniteError, library_faults, warn
 from eeg_torch.interrupts import interruptible
 from eeg_torch.models.networks.options import TrainerOptions, next_fit
 from eeg_torch.models.networks.processes import run_in_processes
@@ -63,13 +63,28 @@ def _train(task: NetworkTask, head_options: str) -> History:
         outcome = Outcome(**fit.run())
     else:
         outcome = Outcome(**run_in_processes(fit.run, options.devices, device))
-    if not outcome.best_state:
-        raise NotFiniteError(
-            "The network's loss was not finite. Lower head.learning_rate, or standardize the features."
-        )
+    _tell_of_divergence(outcome, task.schedule.max_epochs, options.precision_on(device))
     task.network.load_state_dict(outcome.best_state)
     task.network.zero_grad()
     return outcome.history
+
+
+def _tell_of_divergence(outcome: Outcome, max_epochs: int, precision: str) -> None:
+    """An error if the training left no usable weights, and a warning if it left earlier or poorer ones."""
+    if outcome.diverged:
+        epoch = len(outcome.history.get("train_loss", ())) + 1
+        fault = f"The network diverged: its loss was not finite in epoch {epoch} of {max_epochs}."
+        in_full = "" if precision == "32-true" else "set trainer.precision=32-true, "
+        remedy = f"Lower head.learning_rate, {in_full}or standardize the features."
+        # An epoch's training loss is taken before its last step, which may have spoilt the weights.
+        if not outcome.best_state or any(own.isnan().any() for own in outcome.best_state.values()):
+            raise NotFiniteError(f"{fault} {remedy}")
+        warn(f"{fault} It keeps the weights of epoch {outcome.best_epoch + 1}. {remedy}")
+    elif outcome.loss_scale < 1:
+        warn(
+            "The network's gradients kept overflowing float16, and those steps were skipped, so it may have "
+            "learnt little. Set trainer.precision=32-true."
+        )
 
 
 @dataclass
@@ -90,7 +105,8 @@ class _Fit:
         with _contained_lightning(), _repeatable_convolutions(), full_precision(), ExitStack() as stack:
             stack.enter_context(_threads_for(self.task))
             if self.device.type == "cuda":
-                stack.enter_context(torch.cuda.device(self.device))  # Lightning leaves its device current
+                # Lightning leaves its device current. Each further process has a GPU of its own.
+                stack.enter_context(torch.cuda.device((self.device.index or 0) + rank))
                 stack.enter_context(_recurrence_in_float32(self.task.network))
             log = None
             if self.folder and self.options.logger and rank == 0:

@@ -3,6 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -140,6 +141,35 @@ def test_too_many_gpus_names_the_most(monkeypatch):
     TrainerOptions(devices=2).check_device(torch.device("cuda", 1))
     with pytest.raises(EEGTorchError, match="most allowed is 2"):
         TrainerOptions(devices=3).check_device(torch.device("cuda", 1))
+
+
+def test_windows_refuses_several_devices(monkeypatch):
+    monkeypatch.setattr(network_options, "sys", SimpleNamespace(platform="win32"))
+    TrainerOptions().check_device(torch.device("cpu"))
+    with pytest.raises(EEGTorchError, match=r"Windows.*Use trainer\.devices=1"):
+        run(None, devices=2)
+
+
+def test_a_training_that_diverges_says_so_also_when_resumed(monkeypatch, tmp_path):
+    loss = NetworkTask.record_loss
+
+    def overflowing(self, stage, logits, *rest):
+        return loss(self, stage, logits * (torch.inf if self.current_epoch == 2 else 1), *rest)
+
+    monkeypatch.setattr(NetworkTask, "record_loss", overflowing)
+    for resume in (False, True):
+        with pytest.warns(EEGTorchWarning, match="diverged.* epoch 3 of 4. It keeps the weights of epoch 2"):
+            pipeline = run(tmp_path, resume=resume, head_options={"validation": 0, "dropout": 0})
+        assert len(pipeline.history["train_loss"]) == 2 and pipeline(ROWS.features).isfinite().all()
+
+
+def test_weights_that_an_epochs_last_step_spoilt_are_not_kept(monkeypatch):
+    def spoil(self):
+        next(self.network.parameters()).grad.fill_(torch.nan)
+
+    monkeypatch.setattr(NetworkTask, "on_after_backward", spoil)
+    with pytest.raises(EEGTorchError, match=r"diverged.* epoch 2 of 4\. Lower head"):
+        run(None, "cnn", head_options={"validation": 0, "batch_size": 90})
 
 
 def test_sigterm_is_no_success(monkeypatch):
