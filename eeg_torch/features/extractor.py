@@ -19,7 +19,7 @@ from eeg_torch.features.spec import read_spec
 from eeg_torch.functional.inputs import as_signal
 from eeg_torch.runtime.chunks import even_share
 from eeg_torch.runtime.dispatch import use_cpu_path
-from eeg_torch.runtime.memory import DEFAULT_MEMORY_MB, budget_mb, is_out_of_memory, release
+from eeg_torch.runtime.memory import DEFAULT_MEMORY_MB, budget_mb, is_out_of_memory, keeping_to, release
 from eeg_torch.runtime.precision import full_precision
 from eeg_torch.runtime.threads import map_chunks
 from eeg_torch.runtime.transfers import Pending, one_behind, started
@@ -130,7 +130,10 @@ class Extractor(nn.Module):
 
         def measure(chunk: Tensor) -> list[Block]:
             chunk = chunk.to(device, dtype)
-            return measure_chunk(self._plan, chunk if on_cpu else _pad_rows(chunk), self.sfreq, memory_mb)
+            if on_cpu:
+                return measure_chunk(self._plan, chunk, self.sfreq, memory_mb)
+            with keeping_to(memory_mb):
+                return measure_chunk(self._plan, _pad_rows(chunk), self.sfreq, memory_mb)
 
         def extract_rows(chunk: Tensor) -> Tensor:
             by_channels = list(each(measure, chunk.split(signals, dim=1)))

@@ -12,6 +12,7 @@ from eeg_torch.runtime.constants import constant
 from eeg_torch.runtime.operations import operation
 
 _MOST_AT_ONCE = 8192  # cuSOLVER refuses larger batches
+_WORKSPACE_BYTES = 320_000  # what cuSOLVER is reported to take for each matrix of a batch, however small
 _MOST_STEPS = 60
 _ROWS_TO_START_FROM = 64
 # As shares of a matrix's level. Band covariances of EEG have most of their eigenvalues between the two.
@@ -21,7 +22,7 @@ _POLES = (0.04, 1.2)
 def factorised(work: Callable[[Tensor], Tensor], matrices: Tensor) -> Tensor:
     """``work``, which factorises (matrix, n, n), over batches that suit the device."""
     flat = matrices.reshape(-1, *matrices.shape[-2:])
-    size = 16 * flat.shape[-1] ** 2 * flat.element_size()
+    size = 16 * flat.shape[-1] ** 2 * flat.element_size() + (_WORKSPACE_BYTES if flat.is_cuda else 0)
     parts = [in_chunks(work, part, bytes_each=size, parallel=True) for part in flat.split(_MOST_AT_ONCE)]
     return torch.cat(parts).reshape(*matrices.shape[:-2], *parts[0].shape[1:])
 

@@ -3,9 +3,9 @@
 import gc
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import torch
 
@@ -39,6 +39,22 @@ def budget_mb(device: torch.device, asked: float | None = None) -> float:
     return min(asked or _MOST_GPU_MB, half) * _share.get()
 
 
+@contextmanager
+def keeping_to(memory_mb: float) -> Iterator[None]:
+    """For work that shrinks its own budget: all that asks ``budget_mb`` in the block gets at most this."""
+    job, share = _job_mb.set(memory_mb), _share.set(1)
+    try:
+        yield
+    finally:
+        _job_mb.reset(job)
+        _share.reset(share)
+
+
+def as_current(device: torch.device) -> AbstractContextManager[Any]:
+    """Some calls open a context on the thread's current GPU, which takes memory there and may find none."""
+    return torch.cuda.device(device) if device.type == "cuda" else nullcontext()
+
+
 def is_out_of_memory(error: BaseException) -> bool:
     return isinstance(error, torch.OutOfMemoryError) or bool(_LIBRARY_FAULTS.search(str(error)))
 
@@ -49,7 +65,8 @@ def release(device: torch.device) -> None:
         gc.collect(1)
         with suppress(AttributeError, RuntimeError):
             torch.backends.cuda.cufft_plan_cache[device].clear()
-        torch.cuda.empty_cache()
+        with as_current(device):
+            torch.cuda.empty_cache()
 
 
 @contextmanager
@@ -57,7 +74,7 @@ def within_memory(device: torch.device, way_out: str, memory_mb: float | None = 
     """Work in the block keeps to ``memory_mb``. If memory runs out, the error names ``way_out``."""
     token = _job_mb.set(memory_mb or _job_mb.get())
     try:
-        with within_host_memory(way_out):
+        with within_host_memory(way_out), as_current(device):
             yield
     except RuntimeError as error:
         if not is_out_of_memory(error):
@@ -71,7 +88,7 @@ def retrying(work: Callable[[], Result], device: torch.device, way_out: str) -> 
     """``work()``, again with less of the budget each time that the device runs out of memory."""
     for share in _SHARES_TRIED[:-1]:
         try:
-            with within_host_memory(way_out):
+            with within_host_memory(way_out), as_current(device):
                 return _with_share(work, share)
         except RuntimeError as error:
             if not is_out_of_memory(error):

@@ -1,35 +1,44 @@
 """Work on a GPU for data that stays on the host. Uploading, computing and downloading overlap."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
 from typing import TypeVar
 
 import torch
 from torch import Tensor
 
-from eeg_torch.runtime.memory import budget_mb, retrying
+from eeg_torch.runtime.memory import as_current, budget_mb, retrying
 
 Item = TypeVar("Item")
 Pending = Callable[[], Tensor]
 OnDevice = Callable[[Callable[[Tensor], Tensor], Tensor], Tensor]
+
+_of_this_thread = threading.local()
 
 
 def on_host(work: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
     return work(x)
 
 
-@cache
-def _copy_streams(device: torch.device) -> tuple[torch.Stream, torch.Stream]:
-    return torch.Stream(device), torch.Stream(device)
+def _stream(purpose: str, device: torch.device) -> torch.Stream:
+    """This thread's own: torch 2.9 and 2.10 raise when two threads are inside one stream."""
+    streams, key = vars(_of_this_thread), f"{purpose} {device}"
+    if key not in streams:
+        streams[key] = torch.Stream(device)
+    return streams[key]
 
 
 def started(work: Callable[[Tensor], Tensor], x: Tensor, device: torch.device) -> Pending:
     """Sets ``work`` going on ``device``. Calling what is returned gives its result where ``x`` is."""
-    if x.is_cuda or device.type != "cuda" or x.requires_grad:
-        result = work(x.to(device)).to(x.device)
-        return lambda: result
-    uploading, downloading = _copy_streams(device)
-    computing = torch.accelerator.current_stream(device)
+    with as_current(device):
+        if x.is_cuda or device.type != "cuda" or x.requires_grad:
+            result = work(x.to(device)).to(x.device)
+            return lambda: result
+        return _overlapped(work, x, device)
+
+
+def _overlapped(work: Callable[[Tensor], Tensor], x: Tensor, device: torch.device) -> Pending:
+    uploading, computing = _stream("upload", device), torch.accelerator.current_stream(device)
     with uploading:
         uploaded = x.contiguous().pin_memory().to(device, non_blocking=True)
     computing.wait_stream(uploading)
@@ -42,8 +51,9 @@ def started(work: Callable[[Tensor], Tensor], x: Tensor, device: torch.device) -
 
     def finish() -> Tensor:
         # On a stream of its own, the host waits for this result alone, and not for work that came after.
-        downloading.wait_event(done)
-        with downloading:
+        downloading = _stream("download", device)
+        with as_current(device), downloading:
+            downloading.wait_event(done)
             result = held[0].cpu()
         held.clear()
         return result

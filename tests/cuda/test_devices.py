@@ -1,11 +1,16 @@
 """Which card a job gets, and what it leaves behind. There are two simulated ones."""
 
+import copy
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 import torch
 
 import eeg_torch as et
 from eeg_torch.devices import choose_device
 from eeg_torch.parts import Pipeline, TrainerOptions, TrainingRows, training_with
+from eeg_torch.runtime.memory import release
+from eeg_torch.runtime.transfers import started
 
 pytestmark = pytest.mark.usefixtures("sim")
 
@@ -79,3 +84,46 @@ def test_recurrent_layers_train_in_float32_under_bfloat16(monkeypatch):
         pipeline.fit(rows_on("cuda"))
     assert seen == {(torch.float32, False)}
     assert not any("forward" in vars(layer) for layer in pipeline.modules())
+
+
+@pytest.mark.parametrize("method", ["pin_memory", "cpu"])
+def test_a_thread_can_copy_while_another_is_inside_its_stream(monkeypatch, method):
+    x, original, found = torch.arange(4.0), getattr(torch.Tensor, method), []
+
+    def negated():
+        return started(torch.neg, x, torch.device("cuda:0"))()
+
+    def interrupted(tensor):
+        monkeypatch.undo()
+        with ThreadPoolExecutor(1) as pool:
+            found.append(pool.submit(negated).result().tolist())
+        return original(tensor)
+
+    monkeypatch.setattr(torch.Tensor, method, interrupted)
+    assert [negated().tolist(), *found] == [[0, -1, -2, -3]] * 2
+
+
+def test_work_on_the_second_card_opens_no_context_on_the_first(sim):
+    x, pipeline = torch.randn(4, 2, 256), Pipeline([], {"name": "mlp", "max_epochs": 1})
+    with sim.counting() as cost:
+        et.extract(x, sfreq=256, features="stats", filter={"highpass": 1}, device="cuda:1")
+        et.Extractor.from_preset("stats", 256).to("cuda:1")(x)
+        pipeline.fit(rows_on("cuda:1"))
+        pipeline(torch.randn(3, 64))
+        release(torch.device("cuda:1"))
+    assert set(cost.contexts) == set(cost.devices) == {"cuda:1"}
+    assert torch.cuda.current_device() == 0
+
+
+def test_gradients_pass_through_a_fitted_lstm_as_on_a_cpu():
+    pipeline, rows = Pipeline([], {"name": "lstm", "max_epochs": 1}), rows_on("cpu")
+    pipeline.fit(rows)
+    # A dropout between layers, as a user's network may have, must stay off.
+    stacked = torch.nn.LSTM(32, 32, 2, batch_first=True, dropout=0.5)
+    pipeline.head.network.body.lstm = stacked.eval().requires_grad_(False)
+    slopes = []
+    for device in ("cpu", "cuda"):
+        x = rows.features[:4].to(device).requires_grad_()
+        slopes += torch.autograd.grad(copy.deepcopy(pipeline).to(device)(x)[:, 0].sum(), x)
+    assert slopes[0].abs().max() > 1e-5
+    torch.testing.assert_close(slopes[1].cpu(), slopes[0], atol=1e-7, rtol=1e-3)

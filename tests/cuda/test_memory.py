@@ -7,8 +7,9 @@ import torch
 from torch.testing import assert_close
 
 import eeg_torch as et
+from eeg_torch.functional.matrices import whitener
 from eeg_torch.parts import Pipeline, TrainingRows
-from eeg_torch.runtime.memory import budget_mb
+from eeg_torch.runtime.memory import budget_mb, retrying
 
 
 @pytest.fixture
@@ -108,3 +109,22 @@ def test_factorisations_come_in_batches_that_cusolver_takes(sim, measure):
         found = extractor(x.cuda())
     assert not cost.hazards and cost.operators["_linalg_eigh"] >= 4
     assert_close(found.cpu(), extractor(x), atol=1e-4, rtol=0)
+
+
+def test_the_workspace_of_eigh_keeps_to_the_extractors_budget(sim):
+    extractor = et.Extractor({"branches": [{"measures": ["svd_entropy"]}]}, 256, memory_mb=32)
+    x = torch.randn(256, 2, 32)
+    expected, before = extractor(x), sim.live_bytes()
+    with sim.counting() as cost:
+        assert_close(extractor.cuda()(x), expected, atol=1e-4, rtol=0)
+    assert cost.peak_bytes - before < 32 * 2**20
+
+
+def test_batches_of_eigh_shrink_on_a_retry(leave, monkeypatch):
+    """Another program takes most of the memory that was free a moment ago."""
+    gpu, matrices = torch.device("cuda:0"), torch.eye(3).repeat(200, 1, 1).cuda()
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda device: (2**30, 2**30))
+    leave(10)
+    with pytest.raises(torch.OutOfMemoryError):
+        whitener(4 * matrices)
+    assert_close(retrying(lambda: whitener(4 * matrices), gpu, "").cpu(), matrices.cpu() / 2)

@@ -35,6 +35,7 @@ class Cost:
     upload_lines: Counter = field(default_factory=Counter)
     hazards: Counter = field(default_factory=Counter)  # legal on CUDA, but not repeatable or not as on a CPU
     devices: Counter = field(default_factory=Counter)
+    contexts: Counter = field(default_factory=Counter)  # calls other than launches that open one, by device
 
 
 _open: list[Cost] = []
@@ -82,6 +83,10 @@ def book_sync(cause):
 
 def book_upload(size, blocking=True):
     book(uploads=1, blocking_uploads=int(blocking), upload_bytes=size, upload_lines={_line(): 1})
+
+
+def book_context(index):
+    book(contexts={f"cuda:{index}": 1})
 
 
 def book_hazard(text):

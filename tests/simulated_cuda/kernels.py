@@ -13,6 +13,7 @@ from tests.simulated_cuda.rules import (
     check_devices,
     check_types,
     check_values,
+    check_workspace,
     tensors_in,
     to_tf32,
     with_other_ties,
@@ -96,6 +97,7 @@ def _kernel(operator, compute=None):
         device = check_devices(name, args, kwargs)
         if args:
             check_types(name, args)
+            check_workspace(name, args, device)
         host_args, host_kwargs = _alias(args), {key: _alias(value) for key, value in kwargs.items()}
         if "device" in kwargs:
             host_kwargs["device"] = "cpu"

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from tests.simulated_cuda.costs import book_hazard, book_sync, book_upload
-from tests.simulated_cuda.library import settings
+from tests.simulated_cuda.library import capacity, live, peak, settings
 from tests.simulated_cuda.runtime import index_of
 
 
@@ -29,6 +29,7 @@ _READS_BACK = _names(
     "_local_scalar_dense equal nonzero masked_select _unique _unique2 unique_dim unique_consecutive bincount "
     "unique_dim_consecutive _linalg_eigh _linalg_svd linalg_eig linalg_lstsq cholesky_inverse"
 )
+_EIGH_WORKSPACE_BYTES = 300_000  # for each small matrix of a batch, by others' reports
 _ATOMIC = _names("index_add scatter_add scatter_reduce index_reduce put cumsum")
 _REFUSED_IF_DETERMINISTIC = _names("put histc reflection_pad1d_backward _adaptive_avg_pool2d_backward")
 
@@ -84,6 +85,17 @@ def check_types(name, args):
         raise RuntimeError(f"cuFFT takes no bfloat16, and float16 only at powers of two; got {first.dtype}")
     if name in ("sort", "topk", "kthvalue") and first.is_complex():
         raise RuntimeError(f"{name} does not support complex dtypes on CUDA")
+
+
+def check_workspace(name, args, device):
+    """It counts toward the peak and must fit, but is not allocated: the host would have to fill gigabytes."""
+    if name == "_linalg_eigh" and 0 < args[0].shape[-1] <= 32:
+        needed = live[device.index] + _EIGH_WORKSPACE_BYTES * args[0].shape[:-2].numel()
+        if needed > capacity.value:
+            raise torch.OutOfMemoryError(
+                f"CUDA out of memory. With its workspace, eigh needs {needed} bytes."
+            )
+        peak[device.index] = max(peak[device.index], needed)
 
 
 def check_values(name, overload, args, kwargs):
