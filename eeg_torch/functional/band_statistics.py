@@ -52,10 +52,12 @@ def _stacked(parts: list[Tensor], dim: int) -> Tensor:
     first = parts[0]
     if len(parts) == 1:
         return first.unsqueeze(dim)
+    if needs_gradient(first):
+        return torch.stack(parts, dim)
     step = parts[1].storage_offset() - first.storage_offset()
     places = [(part.untyped_storage().data_ptr(), part.stride(), part.storage_offset()) for part in parts]
     even = [(*places[0][:2], first.storage_offset() + step * index) for index in range(len(parts))]
-    if step < 0 or places != even or needs_gradient(first):
+    if step < 0 or places != even:
         return torch.stack(parts, dim)
     shape, strides = list(first.shape), list(first.stride())
     return first.as_strided([*shape[:dim], len(parts), *shape[dim:]], [*strides[:dim], step, *strides[dim:]])
