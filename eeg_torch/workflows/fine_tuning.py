@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from typing import Any
 
+from eeg_torch.data.origins import name_key
 from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.evaluation.labelled import Labelled
 from eeg_torch.features.disk_rows import in_memory
@@ -36,7 +37,7 @@ def trained_on(table: FeatureTable, earlier: Model | None = None) -> dict[str, A
         return None
     fingerprints = _fingerprints(table)
     own: dict[str, Iterable[str]] = {
-        "people": _people(table),
+        "people": _people(table).keys(),
         "recordings": _first_values(table).values(),
         "fingerprints": [digest for digests in fingerprints.values() for digest in digests],
     }
@@ -44,8 +45,10 @@ def trained_on(table: FeatureTable, earlier: Model | None = None) -> dict[str, A
     return {key: sorted({*own[key], *before.get(key, ())}) for key in own} | {"is_complete": is_complete}
 
 
-def _people(table: FeatureTable) -> set[str]:
-    return {_digest(name.strip().casefold().encode()) for name in table.rows["subject"].unique() if name}
+def _people(table: FeatureTable) -> dict[str, str]:
+    """Each person's digest, and that by which the models of 0.1.0 know the same spelling."""
+    names = filter(None, table.rows["subject"].unique())
+    return {_digest(name_key(name).encode()): _digest(name.strip().casefold().encode()) for name in names}
 
 
 def _fingerprints(table: FeatureTable) -> dict[str, list[str]]:
@@ -74,7 +77,11 @@ def _overlap(model: Model, table: FeatureTable) -> str:
     fingerprints, known = _fingerprints(table), {*seen.get("fingerprints", ()), *seen.get("recordings", ())}
     recordings = {name for name, digests in fingerprints.items() if known.intersection(digests)}
     recordings |= {name for name, digest in _first_values(table).items() if digest in known}
-    counts = {"people": len(_people(table) & {*seen.get("people", ())}), "recordings": len(recordings)}
+    known = set(seen.get("people", ()))
+    counts = {
+        "people": sum(not known.isdisjoint(own) for own in _people(table).items()),
+        "recordings": len(recordings),
+    }
     if shared := [f"{count} of these {key}" for key, count in counts.items() if count]:
         return (
             f"The model of trainer.start_from was trained on {' and '.join(shared)}, so THE SCORES ARE NOT "

@@ -9,8 +9,8 @@ autograd's threads and serialisation behave as torch has them. New memory is fil
     SIM_CUDA_TF32=1     round the operands of products to TF32 where the switches allow it
     SIM_CUDA_BUILD=DIR  where the library is built
 
-It cannot show time, the rounding or launch limits of real kernels, library workspaces, fragmentation,
-races between streams, cuDNN or NCCL. A launch is one operator, so the count is a lower bound.
+It cannot show time, the rounding or launch limits of real kernels, most workspaces, fragmentation,
+races between streams, NCCL, or most of cuDNN. A launch is one operator, so the count is a lower bound.
 """
 
 import sys

@@ -134,3 +134,11 @@ def test_a_model_without_fingerprints_matches_by_first_values_and_else_states_it
     altered = replace(table, features=torch.flip(table.features, [1]))
     assert "only by their first values" in fine_tuning._overlap(pretrained, altered)
     assert not fine_tuning.trained_on(table, pretrained)["is_complete"]
+
+
+def test_a_model_knows_its_people_in_another_spelling(pretrained, monkeypatch):
+    keys = {"sfreq": 128, "features": "raw", "progress": False}
+    seen = et.extract(signals(2, 1280), groups=["S001", "S002"], **keys)
+    monkeypatch.setitem(pretrained.notes, "trained_on", fine_tuning.trained_on(seen))
+    new = et.extract(signals(2, 1280, seed=1), groups=["s1", "S3"], **keys)
+    assert "1 of these people" in fine_tuning._overlap(pretrained, new)

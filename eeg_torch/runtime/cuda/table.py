@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from eeg_torch.runtime.filter_banks import EnvelopeBank
-from eeg_torch.runtime.memory import DEFAULT_MEMORY_MB
+from eeg_torch.runtime.memory import DEFAULT_MEMORY_MB, as_current
 
 Tile = Mapping[str, int]
 Calls = list[tuple[Any, ...]]
@@ -29,7 +29,7 @@ class Kernel:
 
     def run(self, tile: Tile | None, *arguments: Any) -> Any:
         function = getattr(import_module(f"eeg_torch.runtime.cuda.{self.module}"), self.name)
-        with torch.cuda.device(arguments[0].device):
+        with as_current(arguments[0].device):
             return function(tile, *arguments)
 
 

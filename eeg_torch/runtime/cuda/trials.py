@@ -15,7 +15,7 @@ import torch
 from eeg_torch.runtime.cache_folder import cache_folder
 from eeg_torch.runtime.cuda.table import Kernel, Tile, awkward_signals
 from eeg_torch.runtime.dispatch import portable_path
-from eeg_torch.runtime.memory import is_out_of_memory, release
+from eeg_torch.runtime.memory import as_current, is_out_of_memory, release
 from eeg_torch.runtime.precision import full_precision
 
 _AWKWARD_LENGTHS = (5, 53, 263)
@@ -71,7 +71,8 @@ def _stored_or_tried(kernel: Kernel, torch_code: TorchCode, device: torch.device
         # A fault on the card spoils the whole process. This stays behind then, and spares the next one.
         _store(file, _CRASHED)
         try:
-            verdict = _trial(kernel, torch_code, device)
+            with as_current(device):
+                verdict = _trial(kernel, torch_code, device)
         except BaseException as error:
             if "CUDA" in str(error).partition(":")[0] and not is_out_of_memory(error):
                 raise
