@@ -24,6 +24,7 @@ plugins:
             merge_init_into_class: true
             separate_signature: true
             show_root_full_path: false
+            show_root_heading: true
             show_root_toc_entry: false
             show_source: false
 

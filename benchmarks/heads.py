@@ -4,6 +4,8 @@ python -m benchmarks.heads FOLDER
 
 The folder holds adhd.csv. The tables are standardised ``bank`` features of that study's windows of 1 s, and a
 quarter of its children are held out. ``mdm`` and the networks on raw signals have no counterpart.
+
+The features are of three channels. Both times and both accuracies are printed, and ``--only`` picks a head.
 """
 
 import argparse

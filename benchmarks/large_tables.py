@@ -1,6 +1,11 @@
 """Large tables, all synthetic: the largest cases, the kernel heads at their limits, and beside scikit-learn.
 
 python -m benchmarks.large_tables [--only fit|twins|limits|peers]
+
+``fit`` measures the recipe and the SVM on 10,000 and 100,000 rows. ``limits`` gives the score and time on
+both sides of each limit of the kernel heads, and ``peers`` times them beside scikit-learn on a tall table and
+a wide one. The search for twins compares 512 bits for each pair of recordings, so its time grows with their
+square in the end.
 """
 
 import multiprocessing

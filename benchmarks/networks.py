@@ -2,6 +2,9 @@
 
 python -m venv peer && peer/bin/pip install braindecode
 python -m benchmarks.networks --root FOLDER --peer-python peer/bin/python
+
+On some CPUs oneDNN gives braindecode's ShallowFBCSPNet wrong gradients. The benchmark checks them against
+float64, and then turns oneDNN off.
 """
 
 import argparse

@@ -1,4 +1,10 @@
-"""Accuracy on Bonn, on the same folds: the recipe, aeon's MiniRocket and MultiRocket, and the networks."""
+"""Accuracy on Bonn, on the same folds: the recipe, aeon's MiniRocket and MultiRocket, and the networks.
+
+The rockets are followed by the scaling and the ``RidgeClassifierCV`` of aeon's classifiers. Their kernels'
+biases are drawn once a seed from all recordings, without labels; ``--biases-in-folds`` draws them from each
+fold's training rows, at 30 times the work. aeon pins older versions of pandas and numba, so install it with
+``pip install --no-deps aeon==1.6.0`` beside ``numba`` and ``Deprecated``.
+"""
 
 import argparse
 import statistics

@@ -4,6 +4,9 @@ python -m benchmarks.streaming [--hours 24] [--device cuda] [--beside CHECKOUT]
 
 Each job runs in a process of its own, and the checkouts take turns. Outside the extractor means that the job
 is not waiting for it, so work that overlaps it does not count.
+
+While one batch is computed, a thread hashes, decodes and checks the next, and others write earlier ones to
+the cache and to a Parquet or HDF5 file.
 """
 
 import shutil

@@ -1,6 +1,8 @@
 """Bonn's text files to DWT features to a ten-fold score of AB-CD-E. The cache is cold unless stated.
 
 python -m benchmarks.whole_job BONN [--device cuda] [--start-up | --scaling | --stages]
+
+A whole job on small files is bound by the work for each file, which holds Python's lock.
 """
 
 import argparse

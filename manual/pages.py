@@ -1,7 +1,7 @@
 """The generated pages of docs/reference."""
 
 import inspect
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from typing import Any, get_args
@@ -81,11 +81,11 @@ def _listed(options: Iterable[Option]) -> str:
     return "\n".join(f"- {option.as_typed}: {option.meaning}".removesuffix(": ") for option in options)
 
 
-def _choices(group: str, first: Iterable[str] = ()) -> Iterator[str]:
-    """An option is explained where it first appears."""
+def _choices(group: str, first: Iterable[str] = (), stated: Container[str] = ()) -> Iterator[str]:
+    """An option is explained where it first appears. Those that the page has ``stated`` are left out."""
     explained = set()
     for name in dict.fromkeys([*first, *choices(group)]):
-        options = options_of_choice(group, name)
+        options = [own for own in options_of_choice(group, name) if own.as_typed not in stated]
         new = [own for own in options if own.meaning and (own.name, own.meaning) not in explained]
         explained |= {(own.name, own.meaning) for own in new}
         others = ", ".join(own.as_typed for own in options if own not in new)
@@ -118,9 +118,11 @@ def _heads() -> Iterator[str]:
     yield "## Heads"
     yield (
         "Choose one with `head=NAME`, and set its options as `head.OPTION=VALUE`. "
-        "[Classifiers](classifiers.md) and [networks](networks.md) have the methods."
+        "[Classifiers](classifiers.md) and [networks](networks.md) have the methods. "
+        "All take `class_weight=null`, and networks `label_smoothing=0.05`."
     )
-    yield from _choices("head", first=["lssvm", "svm"])
+    stated = ("`class_weight=null`", "`label_smoothing=0.05`")
+    yield from _choices("head", first=["lssvm", "svm"], stated=stated)
     yield "## Options of all networks"
     yield _listed(own for own in options_of_class(Schedule) if own.meaning and own.default is MISSING)
     yield "## Steps"
@@ -147,6 +149,6 @@ def _api() -> Iterator[str]:
     yield "## eeg_torch"
     # The package loads its names lazily, where a reader of its source cannot see them.
     for name in filter(lambda name: callable(public[name]), public):
-        yield f"::: {public[name].__module__}.{name}\n    options: {{show_root_heading: true}}"
+        yield f"::: {public[name].__module__}.{name}"
     for name in filter(lambda name: inspect.ismodule(public[name]), public):
-        yield f"## {name}\n\n::: eeg_torch.{name}"
+        yield f"## {name}\n\n::: eeg_torch.{name}\n    options: {{show_root_heading: false}}"

@@ -1,4 +1,8 @@
 # The functions of mne-features, with its default values and its order of columns
+# Three edge cases differ on purpose. Of equally near neighbours, as in integer EEG, nonlin_interdep takes the
+# earliest, where mne-features takes any. hurst_exp leaves out the equal samples at the start of a stretch,
+# since rounding can turn their deviation of 0 into a huge ratio. time_corr and spect_corr are the same in any
+# unit, where mne-features does not scale deviations near the machine epsilon.
 select:  # any of its aliases, the bivariate ones too, or of our measures
   [mean, variance, std, ptp_amp, skewness, kurtosis, rms, quantile, hurst_exp, app_entropy, samp_entropy,
    decorr_time, pow_freq_bands, hjorth_mobility_spect, hjorth_complexity_spect, hjorth_mobility,

@@ -1,4 +1,6 @@
 # Sustained amplitude, shape and rhythm below 30 Hz, pooled over the channels, for experiment=detection
+# Quartiles follow what is sustained and not a blink or a pop, and periodicity tells discharges from a loose
+# electrode.
 bands: [[0.5, 2], [2, 4], [4, 8], [8, 13], [13, 20], [20, 28], [3, 18]] # in Hz
 stats: [line_length, iqr, hjorth_mobility, kurtosis, spect_entropy]
 pool: [mean, max]

@@ -1,6 +1,8 @@
 """The rate and the gaps, from time stamps and a sample counter.
 
 A stated rate and a device's counter outrank the stamps of a host, which jitter, come in bursts and step back.
+Without a counter, a gap is where the stamps stay late. An estimated rate is rounded to a usual one, so that
+one device gives one rate.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""A recording's own background, estimated from its quieter windows without any label."""
+"""A recording's own background, estimated from its quieter windows without any label.
+
+The background is the median and the median absolute deviation of the quieter half of the windows, by line
+length. A feature becomes asinh of its deviation. Windows with a fiftieth of the usual line length or less are
+dead signal: they are no part of the background, and count as unremarkable.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

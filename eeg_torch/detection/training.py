@@ -1,4 +1,8 @@
-"""Fits a detector on whole recordings, and chooses its rule for alarms by folds within them."""
+"""Fits a detector on whole recordings, and chooses its rule for alarms by folds within them.
+
+The choice of a rule maximises event F1 plus a quarter of window F1, less 0.01 for each step away from the
+defaults.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace

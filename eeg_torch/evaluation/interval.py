@@ -2,6 +2,12 @@
 
 A score is taken as a share of some number of independent trials (Korn and Graubard 1998). That number lies
 between the number of groups, where a group's rows all go one way, and the number of rows.
+
+Where every group makes a like share of errors, the rows count for more. AUROC is treated alike, through each
+row's rank among the other class (DeLong et al. 1988).
+
+In cross-validation each group also helps to predict the others, so their errors go together (Bates, Hastie
+and Tibshirani 2023). The variance is therefore doubled at chance, and less as the score leaves chance behind.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""A p-value for a run's score, from the same work on labels shuffled in whole groups or stretches."""
+"""A p-value for a run's score, from the same work on labels shuffled in whole groups or stretches.
+
+Stretches trade their labels, or their places if one class's are over 1.5 times as long.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple

@@ -1,4 +1,9 @@
-"""The classes of held-out rows, guessed from when they were recorded. Slow drift can tell a model as much."""
+"""The classes of held-out rows, guessed from when they were recorded. Slow drift can tell a model as much.
+
+A held-out row gets the class of the nearest training row of its recording or person. If there is none, it
+gets the class that others have at that place, unless its classes are interleaved, which means that no stretch
+holds over two thirds of a class. Within each recording or person, the classes weigh the same.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

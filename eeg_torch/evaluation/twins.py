@@ -1,4 +1,17 @@
-"""Twins: recordings that are copies of each other, or neighbouring channels of one moment."""
+"""Twins: recordings that are copies of each other, or neighbouring channels of one moment.
+
+Hum and drift correlate between any two recordings, so each pair is also compared with levelled spectra:
+detrended, tapered, and with the strongest 2% of the frequencies cut down to the next. Twins have a levelled
+|Pearson r| above 0.7 at lag zero, or a plain one above 0.7 and a levelled one above 0.45.
+
+A blink, step, pop, calibration pulse or heartbeat has much the same shape in everyone. So such a pair must
+also correlate above 0.38, and by five standard errors, once steep edges, spectral lines and bursts are faded
+out of both. A recording under 32 samples is a twin of its exact copies only, and a flat one of none.
+
+A data set's channels are paired by name, or else by position. Exact copies are found by a digest of each
+recording's length and of 10,240 samples from its start, middle and end. In a table that lists none,
+recordings with equal features count as copies.
+"""
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence

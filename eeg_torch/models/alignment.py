@@ -1,4 +1,8 @@
-"""``align``: each person, session or recording re-centred on its own rows. No label is read."""
+"""``align``: each person, session or recording re-centred on its own rows. No label is read.
+
+Covariances are whitened by their Riemannian mean, and the raw signal by its mean covariance. Other columns
+lose their mean, but for time courses.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

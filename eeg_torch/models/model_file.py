@@ -1,4 +1,9 @@
-"""The model file: tensors and JSON in safetensors. Nothing in it is unpickled, imported or resolved."""
+"""The model file: tensors and JSON in safetensors. Nothing in it is unpickled, imported or resolved.
+
+The checksum is the SHA-256, in hex, of the header's JSON text and then, for each tensor in the order of the
+names, a newline, ``NAME DTYPE SHAPE`` (as in ``head.weight float32 [2, 40]``), a newline and its bytes. Every
+file that is saved gets one.
+"""
 
 import hashlib
 import json

@@ -1,4 +1,10 @@
-"""The two pages, from their templates."""
+"""The two pages, from their templates.
+
+Beside the scores, a report shows median spectra of up to 24 recordings a class, mean responses, example
+signals, and the columns of highest ANOVA F. A detector's report draws 12 recordings, those with errors first.
+The leak checks cover the grouping, twins, exact copies, flat and dropped windows, skipped files and
+shortcuts.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cache

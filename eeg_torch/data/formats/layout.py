@@ -1,4 +1,8 @@
-"""Which way a matrix lies."""
+"""Which way a matrix lies.
+
+Where nothing else tells, the long side of a matrix is time if the short side is at most 64 and at most an
+eighth of it.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any

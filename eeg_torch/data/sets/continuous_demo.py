@@ -1,4 +1,8 @@
-"""Seeded, simulated long recordings with seizures and artefacts. Its scores are synthetic."""
+"""Seeded, simulated long recordings with seizures and artefacts. Its scores are synthetic.
+
+The subjects differ in background, and in the focus and kind of their seizures, which last 20 to 90 s. Blinks,
+muscle, chewing, movement and loose electrodes are added, many larger than the seizures.
+"""
 
 from functools import partial
 

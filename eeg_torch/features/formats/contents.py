@@ -1,4 +1,12 @@
-"""What every feature file holds, whatever its format."""
+"""What every feature file holds, whatever its format.
+
+Six keys of ``meta`` serve grouping and the leak checks. ``conditions`` gives each recording's seconds, its
+rate, and two figures each of hum, offset and stuck samples, for the shortcuts. Where trials came one by one,
+``cut_from`` gives the names of each recording's trials, under an empty name if the recording is unknown.
+``twins`` holds lists of the recordings that are twins, and is absent where near-copies were not sought.
+``copies`` holds pairs of exact copies. For each recording, ``digests`` gives the digest that its exact copies
+share, and ``fingerprints`` those by which fine-tuning knows it.
+"""
 
 import json
 import re

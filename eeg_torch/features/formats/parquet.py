@@ -1,4 +1,7 @@
-"""Parquet: a column for each row field and each feature, and ``meta`` in the footer."""
+"""Parquet: a column for each row field and each feature, and ``meta`` in the footer.
+
+The footer waits in memory until the end, with an entry for each column of each row group.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,8 @@
-"""A feature CSV that has been through a spreadsheet, an editor or pandas."""
+"""A feature CSV that has been through a spreadsheet, an editor or pandas.
+
+Changed rows, subjects or labels give a warning. A short row, a word among the numbers, a missing ``start_s``,
+or only ambiguous numbers such as ``1,234`` are errors that name the line.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""A summary of the points that Douglas-Peucker keeps of a window's curve."""
+"""A summary of the points that Douglas-Peucker keeps of a window's curve.
+
+A lone channel's curve lies in time and amplitude. There a sample lasts as long as the mean step is high, so
+the unit does not matter.
+"""
 
 import torch
 from torch import Tensor

@@ -1,4 +1,7 @@
-"""The k-nearest-neighbour head."""
+"""The k-nearest-neighbour head.
+
+It is exact: a matrix product shortlists the neighbours, and float64 decides among them.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

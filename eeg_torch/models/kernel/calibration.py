@@ -1,4 +1,7 @@
-"""The factor and the thresholds that turn scores into probabilities, fitted on inner folds."""
+"""The factor and the thresholds that turn scores into probabilities, fitted on inner folds.
+
+Probabilities are a softmax of the class scores, times the one factor that minimises the log loss there.
+"""
 
 import torch
 from torch import Tensor

@@ -1,4 +1,7 @@
-"""Output codes: how classes become binary problems, and how decision values become classes again."""
+"""Output codes: how classes become binary problems, and how decision values become classes again.
+
+A random code is the best separated of 200 draws.
+"""
 
 import itertools
 import math

@@ -1,4 +1,17 @@
-"""Machines on more rows than the dense solvers can hold: exact up to a limit, and linear beyond it."""
+"""Machines on more rows than the dense solvers can hold: exact up to a limit, and linear beyond it.
+
+Up to 5000 rows, or 4000 for ``kernel_ridge``, the dense solvers work in float64. From there to the limit, the
+solver is Cholesky on one triangle, or sequential minimal optimisation for the SVM, at 2 to 4 bytes a pair.
+Beyond the limit the SVM goes on with operator splitting, and each row and centre adds 4 to 8 bytes. The model
+holds the exact rows, at 4 bytes a value.
+
+A small ridge would fit the noise of the exact rows, so ``kernel_ridge`` and ``lssvm`` give that solution the
+weight √(limit / rows), and the rest to a fit on the centres alone.
+
+An RBF kernel on float32 features is computed in float32 here, unless a row's cost exceeds 1000. Operator
+splitting also serves the SVM on a GPU, and wherever sequential optimisation is too slow. It takes at most 750
+steps.
+"""
 
 import math
 from collections.abc import Callable

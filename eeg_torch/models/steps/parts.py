@@ -1,4 +1,8 @@
-"""Kinds of column that each go through steps of their own, and then share the table's variance."""
+"""Kinds of column that each go through steps of their own, and then share the table's variance.
+
+With ``folds``, each share gains 100 r², where r is the correlation that a ridge classifier on that part
+reaches on inner group folds, less 1.5 standard errors.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

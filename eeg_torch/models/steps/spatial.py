@@ -1,4 +1,12 @@
-"""Steps on what lies between the channels: tangent space, CSP and xDAWN."""
+"""Steps on what lies between the channels: tangent space, CSP and xDAWN.
+
+Above ``exact_up_to``, two Cholesky factors take the place of an eigendecomposition. The approximation follows
+the logarithm over a thousandfold range of eigenvalues around each matrix's own level, and levels off outside.
+Its reference is the mean of the training matrices at equal trace, shrunk half way to the identity.
+
+Above ``reduce_above``, xDAWN's filters are rotated into no more rows than there are channels, and the
+responses into no more than there are samples. The shrinkage is then estimated for the smaller matrix.
+"""
 
 import math
 from collections.abc import Sequence

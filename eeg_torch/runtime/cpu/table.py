@@ -1,4 +1,9 @@
-"""The CPU's kernels. Each has the name of its operation, and those of one operation are tried in turn."""
+"""The CPU's kernels. Each has the name of its operation, and those of one operation are tried in turn.
+
+The loops free the interpreter and run on our own threads, since Numba's would clash with torch's. They take
+no blanket ``fastmath``: ``instructions.py`` marks the sums and extremes that may be reordered. The SVM's
+sequential optimisation stands outside the table, since it equals the other solver only to their tolerance.
+"""
 
 from collections.abc import Callable
 from typing import Any
