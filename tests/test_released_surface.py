@@ -26,6 +26,7 @@ def test_each_name_takes_the_parameters_that_it_took(release):
         assert all("=" in own or own.startswith("**") for own in set(present) - set(released)), path
 
 
+@pytest.mark.slow
 def test_each_config_has_the_keys_that_it_had(release):
     for command, released in release["keys"].items():
         assert set(released) <= set(keys_under(command)), command

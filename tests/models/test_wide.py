@@ -93,7 +93,7 @@ def test_reduced_xdawn_keeps_the_eigenvalues_of_the_whole_covariances(device):
         # Shrinkage shifts and scales all eigenvalues alike.
         values = np.linalg.eigvalsh(matrix)
         assert_allclose((values - values[0]) / np.ptp(values), expected / expected[-1], atol=1e-8)
-    assert torch.equal(reloaded(reduced)(features).cpu(), reduced(features).cpu())
+    assert torch.equal(reloaded(reduced).to(device)(features).cpu(), reduced(features).cpu())
 
 
 @pytest.mark.parametrize("link", [0, 0.9])

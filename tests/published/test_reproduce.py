@@ -73,6 +73,7 @@ def test_by_recording_on_windows_is_what_train_gives(cli, small_bonn, one_thread
     assert lines()["by_recording"].tolist() == [pytest.approx(expected)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alone", [True, False])
 def test_the_bern_sample_adds_a_marked_task(alone, cli, small_bonn, real_data, one_thread, monkeypatch):
     keep_cells(

@@ -58,8 +58,8 @@ class MultilayerPerceptron(NetworkHead):
     def _kind_of_task(self, network: nn.Module, training: TrainingRows, options: TrainerOptions) -> type:
         from eeg_torch.models.networks.dense import DenseTask
 
-        # A subclass may have built any other network.
-        is_dense = type(self).build_network is MultilayerPerceptron.build_network
+        # A subclass, or a caller who replaced the method, may have built any other network.
+        is_dense = getattr(self.build_network, "__func__", None) is MultilayerPerceptron.build_network
         if is_dense and DenseTask.suits(network, training.features, self.schedule.batch_size, options):
             return DenseTask
         return super()._kind_of_task(network, training, options)

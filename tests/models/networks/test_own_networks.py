@@ -197,6 +197,7 @@ def test_two_processes_and_tuning_from_disk():
 
 
 @pytest.mark.filterwarnings("ignore::eeg_torch.errors.EEGTorchWarning")
+@pytest.mark.slow
 def test_a_detector_on_the_signal_from_disk(tmp_path):
     data = {"name": "demo_continuous", "subjects": 6, "recordings": 1, "minutes": 4}
     keys = {
