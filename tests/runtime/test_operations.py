@@ -1,5 +1,6 @@
 """Every kernel in the table against the torch code of its operation, and the switch between them."""
 
+import sys
 from contextlib import suppress
 from copy import deepcopy
 
@@ -11,7 +12,8 @@ from torch.utils._pytree import tree_leaves
 import eeg_torch as et
 from eeg_torch.errors import EEGTorchError, EEGTorchWarning
 from eeg_torch.runtime import operations
-from eeg_torch.runtime.cpu import compiler, sums, wavelets
+from eeg_torch.runtime.cpu import compiler
+from eeg_torch.runtime.cpu.loops import Loop
 from eeg_torch.runtime.cpu.table import KERNELS
 from eeg_torch.runtime.dispatch import choosing_kernels, portable_path
 from eeg_torch.runtime.operations import OPERATIONS
@@ -112,14 +114,22 @@ def test_a_gradient_takes_the_torch_code(kernels_used):
     assert not kernels_used
 
 
-def test_without_a_compiler_the_torch_code_runs_after_one_notice(monkeypatch):
-    x = noise(3, 500, dtype=torch.float64)
-    expected = et.functional.window_stats(x), et.functional.dwt(x)
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_without_a_compiler_slower_code_runs_after_one_notice(monkeypatch, dtype):
+    x = noise(3, 1, 500, dtype=dtype)
+
+    def results():
+        presets = [et.Extractor.from_preset(name, 128)(x) for name in ("dwt", "tqwt", "stats")]
+        return [*presets, *et.functional.tqwt(x), *et.functional.dwt(x)]
+
+    with portable_path():
+        expected = results()
     monkeypatch.setattr(operations, "_failed", set())
     monkeypatch.setattr(operations, "_noticed", set())
     monkeypatch.setattr(compiler, "compile_lazily", lambda *_: 1 / 0)
-    for loop in (sums._summarise, wavelets._split):
-        monkeypatch.setattr(loop, "compiled", None)
+    for module in [own for name, own in sys.modules.items() if name.startswith("eeg_torch.runtime.cpu.")]:
+        for loop in (own for own in vars(module).values() if isinstance(own, Loop)):
+            monkeypatch.setattr(loop, "compiled", None)
     with pytest.warns(EEGTorchWarning, match="cannot be compiled") as notices:
-        torch.testing.assert_close((et.functional.window_stats(x), et.functional.dwt(x)), expected)
+        torch.testing.assert_close(results(), expected, rtol=1e-4, atol=1e-5)
     assert len(notices) == 1
