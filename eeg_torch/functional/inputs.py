@@ -9,7 +9,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from eeg_torch.errors import EEGTorchError
+from eeg_torch.errors import EEGTorchError, warn
 from eeg_torch.runtime.memory import is_out_of_memory
 from eeg_torch.runtime.precision import full_precision
 
@@ -44,6 +44,11 @@ def _from_tensors(parts: Any) -> Tensor:
 
 
 def _from_array(x: ArrayLike) -> Tensor:
+    if hasattr(x, "get_data") and hasattr(x, "info"):
+        warn(
+            "MNE's samples are taken here as they are, in volts and with every channel, where µV are "
+            "expected. Pass get_data(picks='eeg', units='uV'), or use et.extract, which converts them."
+        )
     try:
         array = np.asarray(x)
         if isinstance(x, list | tuple) and array.size and type(_first_number(x)) in (int, float):

@@ -220,3 +220,12 @@ def test_the_catalogue_lists_the_options_that_an_extractor_takes():
     usual = np.arange(2)
     parts.register_measure("lagged", flat=0, **ABOUT)(lambda window, size, lags=usual, **_: window.mean)
     assert [entry.options for entry in catalogue() if entry.name == "lagged"] == ["size, lags=[0, 1]"]
+
+
+def test_mne_epochs_are_not_read_as_microvolts_in_silence():
+    import mne
+
+    volts = 2e-5 * torch.randn(3, 2, 64, generator=torch.Generator().manual_seed(0)).double().numpy()
+    epochs = mne.EpochsArray(volts, mne.create_info(2, 64, "eeg"), verbose="error")
+    with pytest.warns(UserWarning, match="in volts"):
+        Extractor.from_preset("stats", 64)(epochs)
